@@ -1,0 +1,188 @@
+"""The planner: its choice of plan, row estimates, predicted page reads, and planning time."""
+
+import itertools
+import random
+import statistics
+from dataclasses import asdict
+from pathlib import Path
+
+from bench import BenchError
+from bench.context import Context
+from bench.indexes import DURATION, GIST, RDINDEX, Table
+from bench.parts.sweep import SEQUENTIAL, Steering, judge_choice
+from bench.race import SERIAL, Scan
+from bench.report import OURS, Figure, Target
+from bench.server import Session, pages_touched, plan_nodes
+
+# Shares of the rows; None leaves the condition out.
+TIME_SHARES = (0.0001, 0.001, 0.01, 0.1, 0.3, 0.95, None)
+DURATION_SHARES = (0.001, 0.01, 0.1, 0.5, None)
+ESTIMATED_SHARES = (0.01, 0.02, 0.05, 0.1, 0.3, 0.6)
+ESTIMATES_PER_SHARE = 5
+TOLERANCE = 1.5
+GOOD_PERCENT = 95
+MOST_OF_THE_TABLE = 0.9
+QUANTILES = 10_000
+PLANNING_RUNS = 2000
+PLANNING_NOISE = 1.05
+# With these, a Bitmap Index Scan's cost is the number of index pages that it expects to read.
+PAGES_AS_COST = {
+    "random_page_cost": "1",
+    "seq_page_cost": "1",
+    "cpu_tuple_cost": "0",
+    "cpu_index_tuple_cost": "0",
+    "cpu_operator_cost": "0",
+}
+
+
+class Conditions:
+    """Seeded conditions that cover a given share of a table's starts or durations."""
+
+    def __init__(self, table: Table) -> None:
+        self._random = random.Random("planner")
+        steps = f"ARRAY(SELECT n::float8 / {QUANTILES} FROM generate_series(0, {QUANTILES}) n)"
+        with table.session.trial({"work_mem": "'256MB'"}):
+            self._starts, self._durations = table.session.row(f"""
+                SELECT (percentile_disc({steps}) WITHIN GROUP (ORDER BY lower(period)))::text[],
+                       (percentile_disc({steps}) WITHIN GROUP (ORDER BY {DURATION}))::text[]
+                FROM {table.name}""")
+
+    def on_time(self, share: float) -> str:
+        return f"period && tsrange({self._bounds(self._starts, share)})"
+
+    def on_duration(self, share: float) -> str:
+        return f"period @@ durationrange({self._bounds(self._durations, share)})"
+
+    def _bounds(self, quantiles: list[str], share: float) -> str:
+        width = round(share * QUANTILES)
+        first = self._random.randint(0, QUANTILES - width)
+        return f"'{quantiles[first]}', '{quantiles[first + width]}', '[]'"
+
+
+def measure(context: Context) -> None:
+    context.table.ensure(RDINDEX)
+    context.table.ensure(GIST)
+    conditions = Conditions(context.table)
+    _sweep(context, conditions)
+    _row_estimates(context, conditions)
+    _planning_time(context)
+
+
+def _sweep(context: Context, conditions: Conditions) -> None:
+    table, data = context.table, context.data.name
+    records = context.report.sweeps.setdefault(data, [])
+    choices, page_errors = [], []
+    for time_share, duration_share in itertools.product(TIME_SHARES, DURATION_SHARES):
+        where = [conditions.on_time(time_share)] if time_share else []
+        where += [conditions.on_duration(duration_share)] if duration_share else []
+        if not where:
+            continue
+        sql = f"SELECT * FROM {table.name} WHERE {' AND '.join(where)}"
+        case = f"time {_percent(time_share)}, duration {_percent(duration_share)}"
+        choice = judge_choice(table, sql, context.selection.effort)
+        predicted, read = _page_reads(table, sql)
+        choices.append(choice)
+        page_errors.append(_error(predicted, read))
+        pages = {"predicted_pages": predicted, "pages_read": read}
+        records.append({"case": case, "sql": sql} | asdict(choice) | pages)
+        if choice.slowdown > TOLERANCE:
+            chosen, fastest = (
+                f"{plan} ({choice.milliseconds[plan]:.3g} ms)"
+                for plan in (choice.chosen, choice.fastest)
+            )
+            context.report.note(
+                f"Planner miss on {data}, {case}, {choice.rows:,} rows: chose {chosen}; "
+                f"the fastest is {fastest}."
+            )
+
+    good = [choice.slowdown <= TOLERANCE for choice in choices]
+    _add_share(context, f"plans within {TOLERANCE}× of the fastest", good, GOOD_PERCENT)
+    large = [choice for choice in choices if choice.rows >= MOST_OF_THE_TABLE * table.rows]
+    sequential = [choice.chosen.endswith(SEQUENTIAL) for choice in large]
+    _add_share(
+        context, f"sequential scans for {MOST_OF_THE_TABLE:.0%} of the table", sequential, 100
+    )
+    for name, error in (("median", statistics.median(page_errors)), ("worst", max(page_errors))):
+        context.add(Figure(data, f"predicted page reads, {name} error", "×", {OURS: error}))
+    context.report.note(
+        "The planner sweep crosses time and duration selectivities, fetching whole rows with the "
+        "planner's default settings, and with rdindex and GiST present. An error is the larger of "
+        "estimate and truth divided by the smaller."
+    )
+
+
+def _add_share(context: Context, case: str, passed: list[bool], least_percent: int) -> None:
+    if passed:
+        percent = 100 * statistics.mean(passed)
+        target = Target(f"≥ {least_percent}", percent >= least_percent)
+        unit = f"% of {len(passed)}"
+        context.add(Figure(context.data.name, case, unit, {OURS: percent}, target=target))
+
+
+def _page_reads(table: Table, sql: str) -> tuple[float, int]:
+    """The index pages that the cost model predicts, and those that the scan reads."""
+    with Steering((RDINDEX,), SERIAL | Scan.BITMAP.settings() | PAGES_AS_COST).applied(table):
+        plan = table.session.explain(sql, "ANALYZE, BUFFERS, TIMING 0")["Plan"]
+    for node in plan_nodes(plan):
+        if node["Node Type"] == Scan.BITMAP.value:
+            return node["Total Cost"], pages_touched(node)
+    raise BenchError(f"no bitmap scan on rdindex for: {sql}")
+
+
+def _row_estimates(context: Context, conditions: Conditions) -> None:
+    table = context.table
+    errors = []
+    for share in ESTIMATED_SHARES * ESTIMATES_PER_SHARE:
+        matching = f"FROM {table.name} WHERE {conditions.on_duration(share)}"
+        truth = table.session.value(f"SELECT count(*) {matching}")
+        if truth >= min(ESTIMATED_SHARES) * table.rows:
+            estimate = table.session.explain(f"SELECT * {matching}")["Plan"]["Plan Rows"]
+            errors.append(_error(estimate, truth))
+    if errors:
+        data, case = context.data.name, "@@ row estimate"
+        context.add(Figure(data, f"{case}, median error", "×", {OURS: statistics.median(errors)}))
+        worst = Figure(data, f"{case}, worst error", "×", {OURS: max(errors)})
+        context.add(worst.at_most(TOLERANCE))
+
+
+def _planning_time(context: Context) -> None:
+    """On a table with no rdindex, in sessions with and without the library."""
+    server = context.table.server
+    sql = f"SELECT * FROM unrelated WHERE period && '[2020-01-01,)' AND {DURATION} > '1 hour'"
+    with (
+        context.scratch_table(
+            "unrelated", f"SELECT * FROM {context.table.name} LIMIT 1000"
+        ) as table,
+        server.connect() as plain,
+        server.connect() as loaded,
+    ):
+        table.ensure(GIST)
+        loaded.run("LOAD 'rd_index'")
+        times: dict[Session, list[float]] = {plain: [], loaded: []}
+        for _ in range(PLANNING_RUNS):
+            for session, taken in times.items():
+                taken.append(session.explain(sql, "SUMMARY")["Planning Time"] * 1000)
+        if _has_library(plain) or not _has_library(loaded):
+            raise BenchError("exactly one of the two sessions should have the library loaded")
+    # EXPLAIN gives whole microseconds, too coarse for a plain median.
+    without, with_library = (statistics.median_grouped(map(round, t)) for t in times.values())
+    data, case = context.data.name, "planning on a table with no rdindex"
+    context.add(Figure(data, f"{case}, library not loaded", "µs", {OURS: without}))
+    figure = Figure(data, f"{case}, library loaded", "µs", {OURS: with_library})
+    figure.target = Target(
+        f"≤ {PLANNING_NOISE}× the above", with_library <= PLANNING_NOISE * without
+    )
+    context.add(figure)
+
+
+def _has_library(session: Session) -> bool:
+    return "/rd_index.so" in Path(f"/proc/{session.pid}/maps").read_text()
+
+
+def _error(estimate: float, truth: float) -> float:
+    smaller, larger = sorted((max(estimate, 1), max(truth, 1)))
+    return larger / smaller
+
+
+def _percent(share: float | None) -> str:
+    return f"{share * 100:g}%" if share else "any"

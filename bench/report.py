@@ -1,0 +1,140 @@
+"""The figures of a run: progress while it goes, then Markdown and JSON."""
+
+import json
+import sys
+import time
+from collections.abc import Collection, Iterable
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+OURS = "rdindex"
+_STARTED = time.monotonic()
+
+
+def progress(message: str) -> None:
+    minutes, seconds = divmod(int(time.monotonic() - _STARTED), 60)
+    print(f"[{minutes:2}:{seconds:02}] {message}", file=sys.stderr, flush=True)
+
+
+@dataclass(frozen=True)
+class Target:
+    text: str
+    met: bool
+
+
+@dataclass
+class Figure:
+    """A row of the table."""
+
+    data: str
+    case: str
+    unit: str
+    # By index; None where a build ran into its time limit.
+    values: dict[str, float | None]
+    # How many times better rdindex is than the best of the peers that the case is judged by.
+    ratio: float | None = None
+    target: Target | None = None
+    batch: str = ""
+    rough: list[str] = field(default_factory=list)
+    scans: dict[str, str] = field(default_factory=dict)
+
+    def compare(self, against: Collection[str] | None = None) -> "Figure":
+        ours = self.values[OURS]
+        peers = [
+            value
+            for label, value in self.values.items()
+            if value and label != OURS and (against is None or label in against)
+        ]
+        self.ratio = min(peers) / ours if peers and ours else None
+        return self
+
+    def must_beat(self, times: float | None, against: Collection[str] | None = None) -> "Figure":
+        self.compare(against)
+        if times and self.ratio:
+            whom = f" {' or '.join(against)}" if against else ""
+            self.target = Target(f"≥ {times:g}×{whom}", self.ratio >= times)
+        return self
+
+    def at_most(self, limit: float) -> "Figure":
+        ours = self.values[OURS]
+        self.target = Target(f"≤ {limit:g}", ours is not None and ours <= limit)
+        return self
+
+
+@dataclass
+class Report:
+    setup: list[str] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    # By data set, a record for each case of the planner sweep.
+    sweeps: dict[str, list[dict[str, object]]] = field(default_factory=dict)
+
+    def add(self, figure: Figure) -> None:
+        self.figures.append(figure)
+        ratio = f", {_number(figure.ratio)}×" if figure.ratio else ""
+        progress(f"  {figure.case}: {_cell(figure, OURS)} {figure.unit}{ratio} {_verdict(figure)}")
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def markdown(self) -> str:
+        labels = list(dict.fromkeys(label for f in self.figures for label in f.values))
+        header = ["data", "case", "queries × rows", "unit", *labels, "ratio", "target", "result"]
+        rule = ["---", "---", "--:", "---", *["--:"] * len(labels), "--:", "---", "---"]
+        rows = [
+            [
+                figure.data,
+                figure.case,
+                figure.batch,
+                figure.unit,
+                *(_cell(figure, label) for label in labels),
+                f"{_number(figure.ratio)}×" if figure.ratio else "",
+                figure.target.text if figure.target else "",
+                _verdict(figure),
+            ]
+            for figure in self.figures
+        ]
+        targets = [figure.target for figure in self.figures if figure.target]
+        sections = [
+            _bullets(self.setup),
+            "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows]),
+            f"{sum(target.met for target in targets)} of {len(targets)} targets met.",
+            _bullets(self.notes),
+            _bullets(f"**Failed:** {failure}" for failure in self.failures),
+        ]
+        return "\n\n".join(section for section in sections if section)
+
+    def save(self, path: Path) -> None:
+        path.write_text(json.dumps(asdict(self), indent=1) + "\n")
+
+
+def load_figures(path: Path) -> list[Figure]:
+    return [
+        Figure(**saved | {"target": saved["target"] and Target(**saved["target"])})
+        for saved in json.loads(path.read_text())["figures"]
+    ]
+
+
+def _bullets(lines: Iterable[str]) -> str:
+    return "\n".join(f"- {line}" for line in lines)
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def _cell(figure: Figure, label: str) -> str:
+    if label not in figure.values:
+        return ""
+    value = figure.values[label]
+    if value is None:
+        return "timed out"
+    return ("~" if label in figure.rough else "") + _number(value)
+
+
+def _verdict(figure: Figure) -> str:
+    if figure.target is None:
+        return ""
+    return "met" if figure.target.met else "**missed**"
