@@ -43,5 +43,5 @@ def measure(context: Context) -> None:
     for variant in VARIANTS:
         table.drop(variant)
     context.report.note(
-        'Cases "with" options are index-only scans, and their ratio is to rdindex's defaults.'
+        'Cases "with" options are index-only scans, and their ratio is to the defaults.'
     )
