@@ -84,14 +84,11 @@ class Race:
         budget = self._effort.round_seconds
         batch = max(_fitting(budget, pace), min(FAIR_BATCH, _fitting(4 * budget, pace)))
 
-        running = _near_own_best(seconds, HOPELESS)
         too_slow = HOPELESS * max(pace, budget / batch)
-        rough = {
-            contender: self._rough(contender, seconds[contender])
-            for contender in _near_own_best(seconds, 1)
-            if seconds[contender] > too_slow
-        }
-        running = [contender for contender in running if seconds[contender] <= too_slow]
+        # Beside peers, rdindex runs the whole batch however it fares.
+        hopeless = [contender for contender in peers or contenders if seconds[contender] > too_slow]
+        rough = {c: self._rough(c, seconds[c]) for c in _near_own_best(seconds, 1) if c in hopeless}
+        running = [c for c in _near_own_best(seconds, HOPELESS) if c not in hopeless]
         best: dict[Contender, float] = {}
         for _ in range(self._effort.rounds):
             for contender in running:

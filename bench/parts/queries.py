@@ -22,7 +22,7 @@ from bench.workload import (
 COUNT_SCAN = "count scan"
 LARGE_COUNT_ROWS = 50_000
 LARGE_COUNT_TIMES = 20
-PAGE_COUNT_QUERIES = 16
+PAGE_COUNT_QUERIES = 8
 
 
 @dataclass(frozen=True)
