@@ -1,0 +1,64 @@
+//! Runs the recipes in `examples/`. `scripts/test` puts a Python with their packages on the `PATH`.
+
+use std::process::Command;
+
+use postgres::error::SqlState;
+
+use super::{in_checkout, read};
+use crate::harness::{Database, Scan, Server, output_of};
+
+const DJANGO: &str = "examples/django_project/manage.py";
+
+fn run(db: &Database, recipe: &str, arguments: &[&str]) -> String {
+    let mut python = Command::new("python3");
+    python.arg("-B").arg(in_checkout(recipe)).args(arguments);
+    python.env_clear().env("PATH", std::env::var_os("PATH").unwrap());
+    python.env("PGHOST", db.server.socket_dir()).env("PGPORT", "5432");
+    output_of(python.env("PGUSER", "postgres").env("PGDATABASE", &db.name))
+}
+
+fn assert_recipe_works(recipe: &str) -> Database<'static> {
+    let db = Database::without_extension(Server::shared());
+    run(&db, recipe, &["migrate"]);
+    let rdindexes =
+        db.rows("SELECT indexname FROM pg_indexes WHERE indexdef LIKE '%USING rdindex%' ORDER BY indexname");
+    assert_eq!(rdindexes, ["bookings_period", "no_double_booking"]);
+    db.run(&read("examples/sample_bookings.sql"));
+    db.fails(
+        "INSERT INTO bookings (room, period) VALUES (1, '[2026-06-01,2026-06-09)')",
+        &SqlState::EXCLUSION_VIOLATION,
+    );
+
+    db.force(Scan::Sequential);
+    let expected = db.rows(
+        "SELECT id FROM bookings
+         WHERE period && '[2026-06-01,2026-06-08)' AND upper(period) - lower(period) >= '5 days'
+         ORDER BY id",
+    );
+    assert!(!expected.is_empty());
+    db.run("SELECT pg_stat_force_next_flush()");
+    db.run("SELECT pg_stat_reset()");
+
+    assert_eq!(run(&db, recipe, &["search"]), format!("[{}]", expected.join(", ")));
+    // An index that returned just the matches was given both conditions.
+    db.wait_for("SELECT seq_scan + idx_scan > 0 FROM pg_stat_user_tables WHERE relname = 'bookings'");
+    let returned = "SELECT sum(idx_tup_read) FROM pg_stat_user_indexes WHERE relname = 'bookings'";
+    assert_eq!(db.value::<usize>(returned), expected.len());
+    db
+}
+
+#[test]
+fn psycopg() {
+    assert_recipe_works("examples/psycopg_recipe.py");
+}
+
+#[test]
+fn sqlalchemy() {
+    assert_recipe_works("examples/sqlalchemy_recipe.py");
+}
+
+#[test]
+fn django() {
+    let db = assert_recipe_works(DJANGO);
+    assert_eq!(run(&db, DJANGO, &["makemigrations", "--dry-run"]), "No changes detected");
+}
