@@ -1,6 +1,14 @@
 //! Whole-server tests. They start throwaway servers from the installation that `PG_CONFIG` names,
 //! where the extension must already be installed. `scripts/test` sees to both.
 
+mod fixtures;
 mod harness;
 
 mod adoption;
+mod build;
+mod inspection;
+mod keys;
+mod planner;
+mod queries;
+mod recovery;
+mod writes;

@@ -32,15 +32,8 @@ impl<'a> Database<'a> {
         static NEXT: AtomicU32 = AtomicU32::new(0);
         let name = format!("test_{}", NEXT.fetch_add(1, Ordering::Relaxed));
         let earlier_log_lines = server.log().lines().count();
-        server
-            .connect("postgres")
-            .run(&format!("CREATE DATABASE {name} TEMPLATE template0"));
-        Self {
-            session: server.connect(&name),
-            server,
-            name,
-            earlier_log_lines,
-        }
+        server.connect("postgres").run(&format!("CREATE DATABASE {name} TEMPLATE template0"));
+        Self { session: server.connect(&name), server, name, earlier_log_lines }
     }
 
     /// Another session, which has not loaded the extension's library yet.

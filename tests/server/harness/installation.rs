@@ -26,9 +26,7 @@ impl Installation {
     pub fn at(pg_config: impl AsRef<Path>) -> &'static Self {
         let ask = |flag| output_of(Command::new(pg_config.as_ref()).arg(flag));
         let version = ask("--version");
-        let major = version
-            .split(|c: char| !c.is_ascii_digit())
-            .find(|part| !part.is_empty());
+        let major = version.split(|c: char| !c.is_ascii_digit()).find(|part| !part.is_empty());
         Box::leak(Box::new(Self {
             bindir: ask("--bindir").into(),
             major_version: major.unwrap().parse().unwrap(),
@@ -71,10 +69,6 @@ pub fn output_of(command: &mut Command) -> String {
     };
     let stdout = String::from_utf8_lossy(&output.stdout);
     let stderr = String::from_utf8_lossy(&output.stderr);
-    assert!(
-        output.status.success(),
-        "{command:?}: {}\n{stdout}{stderr}",
-        output.status
-    );
+    assert!(output.status.success(), "{command:?}: {}\n{stdout}{stderr}", output.status);
     stdout.trim().to_owned()
 }

@@ -28,10 +28,7 @@ impl Plan {
 
     /// The nodes of one scan kind.
     pub fn scans(&self, scan: Scan) -> Vec<&Value> {
-        self.nodes()
-            .into_iter()
-            .filter(|node| scan.is_node(node))
-            .collect()
+        self.nodes().into_iter().filter(|node| scan.is_node(node)).collect()
     }
 
     pub fn has(&self, scan: Scan) -> bool {
@@ -40,21 +37,14 @@ impl Plan {
 
     /// The values that a text property, such as `Index Cond`, has throughout the plan.
     pub fn all(&self, property: &str) -> Vec<&str> {
-        self.nodes()
-            .into_iter()
-            .filter_map(|node| node[property].as_str())
-            .collect()
+        self.nodes().into_iter().filter_map(|node| node[property].as_str()).collect()
     }
 
     /// Fails unless `index` is scanned with an index condition.
     #[track_caller]
     pub fn assert_searches(&self, index: &str) {
-        let searches =
-            |node: &&Value| node["Index Name"] == index && node["Index Cond"].is_string();
-        assert!(
-            self.nodes().iter().any(searches),
-            "{index} is not searched by {self}"
-        );
+        let searches = |node: &&Value| node["Index Name"] == index && node["Index Cond"].is_string();
+        assert!(self.nodes().iter().any(searches), "{index} is not searched by {self}");
     }
 
     pub fn estimated_rows(&self) -> f64 {
@@ -67,13 +57,7 @@ impl fmt::Display for Plan {
         write!(f, "{}", self.query)?;
         for node in self.nodes() {
             write!(f, "\n ")?;
-            for property in [
-                "Node Type",
-                "Custom Plan Provider",
-                "Index Name",
-                "Index Cond",
-                "Filter",
-            ] {
+            for property in ["Node Type", "Custom Plan Provider", "Index Name", "Index Cond", "Filter"] {
                 if let Some(text) = node[property].as_str() {
                     write!(f, " {property}: {text};")?;
                 }
@@ -106,9 +90,6 @@ impl Session {
     pub(super) fn try_explain(&self, options: &str, query: &str) -> Result<Plan, Error> {
         let rows = self.try_rows(&format!("EXPLAIN (FORMAT JSON{options}) {query}"))?;
         let mut output: Value = serde_json::from_str(&rows[0]).unwrap();
-        Ok(Plan {
-            query: query.to_owned(),
-            root: output[0]["Plan"].take(),
-        })
+        Ok(Plan { query: query.to_owned(), root: output[0]["Plan"].take() })
     }
 }

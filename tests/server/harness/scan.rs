@@ -1,6 +1,9 @@
 //! Forcing a kind of scan, and comparing its rows with those of a sequential scan.
 
+use std::collections::BTreeMap;
+
 use postgres::Error;
+use postgres::error::SqlState;
 use serde_json::Value;
 
 use super::session::describe;
@@ -16,13 +19,8 @@ pub enum Scan {
     Count,
 }
 
-const SWITCHES: [&str; 5] = [
-    "enable_seqscan",
-    "enable_indexscan",
-    "enable_bitmapscan",
-    "enable_indexonlyscan",
-    "rdindex.enable_count_scan",
-];
+const SWITCHES: [&str; 5] =
+    ["enable_seqscan", "enable_indexscan", "enable_bitmapscan", "enable_indexonlyscan", "rdindex.enable_count_scan"];
 
 impl Scan {
     /// For queries that name only what the index stores, and that it decides exactly.
@@ -39,17 +37,20 @@ impl Scan {
             Self::Index => &["enable_indexscan"],
             Self::Bitmap => &["enable_bitmapscan"],
             Self::IndexOnly => &["enable_indexscan", "enable_indexonlyscan"],
-            Self::Count => &[
-                "enable_indexscan",
-                "enable_indexonlyscan",
-                "rdindex.enable_count_scan",
-            ],
+            Self::Count => &["enable_indexscan", "enable_indexonlyscan", "rdindex.enable_count_scan"],
         };
         let switches = SWITCHES.map(|name| format!("{set} {name} = {};", enabled.contains(&name)));
-        format!(
-            "{}{set} max_parallel_workers_per_gather = 0;",
-            switches.concat()
-        )
+        format!("{}{set} max_parallel_workers_per_gather = 0;", switches.concat())
+    }
+
+    /// Counts the rows of `query` and hashes them, ignoring their order. The count scan can only
+    /// count, unless it is to serve a `count(*)` within the query.
+    fn digest_query(self, query: &str) -> String {
+        if self == Self::Count && !query.contains("count(*)") {
+            format!("SELECT count(*) FROM ({query}) found")
+        } else {
+            format!("SELECT count(*), sum(hashtextextended(found::text, 0)) FROM ({query}) found")
+        }
     }
 
     pub(super) fn is_node(self, node: &Value) -> bool {
@@ -68,10 +69,7 @@ impl Scan {
     fn assert_in(self, plan: &Plan) {
         assert!(plan.has(self), "no {self:?} scan in {plan}");
         if self == Self::Sequential {
-            assert!(
-                plan.all("Index Name").is_empty(),
-                "the oracle uses an index in {plan}"
-            );
+            assert!(plan.all("Index Name").is_empty(), "the oracle uses an index in {plan}");
         } else {
             let only_filters = plan.all("Index Cond").is_empty() && !plan.all("Filter").is_empty();
             assert!(!only_filters, "no index condition in {plan}");
@@ -108,13 +106,11 @@ impl Session {
     /// [`Self::assert_same_rows`] inside the caller's transaction, handing back the server's errors.
     #[track_caller]
     pub fn compare_in_transaction(&self, query: &str, scans: &[Scan]) -> Result<u64, Error> {
-        let expected = self.digest(query, Scan::Sequential)?;
+        let expected = self.digest_by(Scan::Sequential, query)?;
         let count = expected.split('|').next().unwrap();
         for &scan in scans {
-            let found = self.digest(query, scan)?;
-            if scan == Scan::Count {
-                assert_eq!(found, count, "the count scan differs on {query}");
-            } else if found != expected {
+            let found = self.digest_by(scan, query)?;
+            if found != expected && found != count {
                 let difference = self.difference(query, scan)?;
                 panic!("{query}\n{scan:?} gave count|hash {found}, not {expected}\n{difference}");
             }
@@ -122,30 +118,43 @@ impl Session {
         Ok(count.parse().unwrap())
     }
 
-    /// The number of rows and a hash of them that ignores their order.
+    /// For queries that may fail, or that the index need not answer: whichever scan is favoured,
+    /// the rows or the SQLSTATE are those of a sequential scan. Returns the count or the SQLSTATE.
     #[track_caller]
-    fn digest(&self, query: &str, scan: Scan) -> Result<String, Error> {
-        let hash = if scan == Scan::Count {
-            ""
-        } else {
-            ", sum(hashtextextended(found::text, 0))"
+    pub fn assert_same_outcome(&self, query: &str) -> Result<u64, SqlState> {
+        let outcome = |scan: Scan| {
+            let sql = scan.settings("SET LOCAL") + &scan.digest_query(query);
+            let result = self.try_rows(&sql).map(|mut rows| rows.remove(0));
+            result.map_err(|error| error.code().expect("a server error").clone())
         };
-        let digest = format!("SELECT count(*){hash} FROM ({query}) found");
+        let expected = outcome(Scan::Sequential);
+        let count = expected.clone().map(|digest| digest.split('|').next().unwrap().to_owned());
+        for &scan in Scan::ALL {
+            let found = outcome(scan);
+            assert!(
+                found == expected || found == count,
+                "{query}\nfavouring {scan:?} gave {found:?}, not {expected:?}"
+            );
+        }
+        count.map(|count| count.parse().unwrap())
+    }
+
+    #[track_caller]
+    fn digest_by(&self, scan: Scan, query: &str) -> Result<String, Error> {
+        let digest = scan.digest_query(query);
         self.try_rows(&scan.settings("SET LOCAL"))?;
         scan.assert_in(&self.try_explain("", &digest)?);
         Ok(self.try_rows(&digest)?.remove(0))
     }
 
     fn difference(&self, query: &str, scan: Scan) -> Result<String, Error> {
-        let mut surplus = std::collections::BTreeMap::<String, i64>::new();
+        let mut surplus = BTreeMap::<String, i64>::new();
         for (scan, weight) in [(scan, 1), (Scan::Sequential, -1)] {
             for row in self.try_rows(&format!("{}{query}", scan.settings("SET LOCAL")))? {
                 *surplus.entry(row).or_default() += weight;
             }
         }
         let differing: Vec<_> = surplus.iter().filter(|(_, n)| **n != 0).take(10).collect();
-        Ok(format!(
-            "rows too many (+) or too few (-) on a second run: {differing:?}"
-        ))
+        Ok(format!("rows too many (+) or too few (-) on a second run: {differing:?}"))
     }
 }

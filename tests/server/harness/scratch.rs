@@ -30,11 +30,7 @@ struct Scratch {
 
 static SCRATCH: LazyLock<Scratch> = LazyLock::new(|| {
     // Not under TMPDIR: it may be closed to `postgres`, or too long for a socket's path.
-    let root = tempfile::Builder::new()
-        .prefix("rdindex-test-")
-        .tempdir_in("/tmp")
-        .unwrap()
-        .keep();
+    let root = tempfile::Builder::new().prefix("rdindex-test-").tempdir_in("/tmp").unwrap().keep();
     fs::set_permissions(&root, fs::Permissions::from_mode(0o755)).unwrap();
     let is_root = fs::metadata(&root).unwrap().uid() == 0;
     let account = is_root.then(|| (postgres_id("-u"), postgres_id("-g")));
@@ -47,25 +43,17 @@ static SCRATCH: LazyLock<Scratch> = LazyLock::new(|| {
         .stderr(Stdio::null())
         .spawn()
         .unwrap();
-    Scratch {
-        root,
-        account,
-        _janitor: janitor,
-    }
+    Scratch { root, account, _janitor: janitor }
 });
 
 fn postgres_id(flag: &str) -> u32 {
-    output_of(Command::new("id").args([flag, "postgres"]))
-        .parse()
-        .unwrap()
+    output_of(Command::new("id").args([flag, "postgres"])).parse().unwrap()
 }
 
 /// A new private directory, owned by the servers' account and removed after the run.
 pub fn scratch_dir() -> PathBuf {
     static NEXT: AtomicU32 = AtomicU32::new(0);
-    let dir = SCRATCH
-        .root
-        .join(NEXT.fetch_add(1, Ordering::Relaxed).to_string());
+    let dir = SCRATCH.root.join(NEXT.fetch_add(1, Ordering::Relaxed).to_string());
     fs::DirBuilder::new().mode(0o700).create(&dir).unwrap();
     if let Some((user, group)) = SCRATCH.account {
         chown(&dir, Some(user), Some(group)).unwrap();

@@ -48,11 +48,7 @@ impl Server {
     /// The server for tests that need no more than a database of their own.
     pub fn shared() -> &'static Self {
         static SHARED: LazyLock<Server> = LazyLock::new(|| {
-            Server::new(&[
-                "restart_after_crash = on",
-                "shared_buffers = 256MB",
-                "max_connections = 300",
-            ])
+            Server::new(&["restart_after_crash = on", "shared_buffers = 256MB", "max_connections = 300"])
         });
         &SHARED
     }
@@ -64,43 +60,23 @@ impl Server {
 
     /// Starts a server of any installation.
     pub fn of(installation: &'static Installation, settings: &[&str]) -> Self {
-        Self::launch(installation, settings, |data| {
-            installation.create_cluster(data)
-        })
+        Self::launch(installation, settings, |data| installation.create_cluster(data))
     }
 
     /// Takes a base backup and starts it as a streaming hot standby.
     pub fn standby(&self, settings: &[&str]) -> Self {
         Self::launch(self.installation, settings, |data| {
-            let options = [
-                "--write-recovery-conf",
-                "--checkpoint=fast",
-                "--no-sync",
-                "--pgdata",
-            ];
+            let options = ["--write-recovery-conf", "--checkpoint=fast", "--no-sync", "--pgdata"];
             output_of(self.client("pg_basebackup").args(options).arg(data));
         })
     }
 
-    fn launch(
-        installation: &'static Installation,
-        settings: &[&str],
-        create_cluster: impl FnOnce(&Path),
-    ) -> Self {
-        let server = Self {
-            installation,
-            dir: scratch_dir(),
-            postmaster: Mutex::new(None),
-        };
+    fn launch(installation: &'static Installation, settings: &[&str], create_cluster: impl FnOnce(&Path)) -> Self {
+        let server = Self { installation, dir: scratch_dir(), postmaster: Mutex::new(None) };
         create_cluster(&server.data_dir());
         let path = server.data_dir().join("postgresql.conf");
         let mut conf = File::options().append(true).open(path).unwrap();
-        writeln!(
-            conf,
-            "{SETTINGS}statement_timeout = {}",
-            PATIENCE.as_millis()
-        )
-        .unwrap();
+        writeln!(conf, "{SETTINGS}statement_timeout = {}", PATIENCE.as_millis()).unwrap();
         writeln!(conf, "unix_socket_directories = '{}'", server.dir.display()).unwrap();
         writeln!(conf, "{}", settings.join("\n")).unwrap();
         server.start();
@@ -119,10 +95,7 @@ impl Server {
     /// A client program of this server's installation, set up to connect to it.
     pub fn client(&self, program: &str) -> Command {
         let mut command = self.installation.program(program);
-        command
-            .env("PGHOST", &self.dir)
-            .env("PGPORT", "5432")
-            .env("PGUSER", "postgres");
+        command.env("PGHOST", &self.dir).env("PGPORT", "5432").env("PGUSER", "postgres");
         command
     }
 
@@ -133,24 +106,13 @@ impl Server {
 
     /// Starts a stopped or killed server and waits until it takes connections.
     pub fn start(&self) {
-        let log = File::options()
-            .create(true)
-            .append(true)
-            .open(self.dir.join("log"))
-            .unwrap();
+        let log = File::options().create(true).append(true).open(self.dir.join("log")).unwrap();
         let mut postgres = self.installation.program("postgres");
         postgres.arg("-D").arg(self.data_dir());
-        postgres
-            .stdin(Stdio::null())
-            .stdout(Stdio::null())
-            .stderr(log);
+        postgres.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log);
         *self.postmaster.lock().unwrap() = Some(postgres.spawn().unwrap());
         wait_until("the server takes connections", || {
-            assert!(
-                self.is_running(),
-                "the server did not start:\n{}",
-                self.log()
-            );
+            assert!(self.is_running(), "the server did not start:\n{}", self.log());
             Session::open(&self.dir, "postgres").is_ok()
         });
     }
@@ -173,17 +135,12 @@ impl Server {
     pub fn catch_up_with(&self, primary: &Server) {
         // Switching segments flushes the records of vacuum and of open transactions too.
         let end: String = primary.connect("postgres").value("SELECT pg_switch_wal()");
-        self.connect("postgres")
-            .wait_for(&format!("SELECT pg_last_wal_replay_lsn() >= '{end}'"));
+        self.connect("postgres").wait_for(&format!("SELECT pg_last_wal_replay_lsn() >= '{end}'"));
     }
 
     pub fn promote(&self) {
         let promote = format!("SELECT pg_promote(true, {})", PATIENCE.as_secs());
-        assert!(
-            self.connect("postgres").holds(&promote),
-            "not promoted:\n{}",
-            self.log()
-        );
+        assert!(self.connect("postgres").holds(&promote), "not promoted:\n{}", self.log());
     }
 
     pub fn log(&self) -> String {
@@ -194,9 +151,7 @@ impl Server {
     pub(super) fn check_log(&self, skipped_lines: usize) {
         let log = self.log();
         let lines: Vec<&str> = log.lines().skip(skipped_lines).collect();
-        let is_alarm = |line: &&str| {
-            ALARMS.iter().any(|alarm| line.contains(alarm)) && !line.contains(DELIBERATE_KILL)
-        };
+        let is_alarm = |line: &&str| ALARMS.iter().any(|alarm| line.contains(alarm)) && !line.contains(DELIBERATE_KILL);
         if let Some(first) = lines.iter().position(is_alarm) {
             let excerpt = lines[first.saturating_sub(5)..lines.len().min(first + 25)].join("\n");
             eprintln!("server log:\n{excerpt}");
@@ -207,9 +162,7 @@ impl Server {
 
     fn is_running(&self) -> bool {
         let mut postmaster = self.postmaster.lock().unwrap();
-        postmaster
-            .as_mut()
-            .is_some_and(|child| child.try_wait().unwrap().is_none())
+        postmaster.as_mut().is_some_and(|child| child.try_wait().unwrap().is_none())
     }
 
     fn signal_postmaster(&self, name: &str) {
@@ -235,9 +188,5 @@ impl Drop for Server {
 
 /// Some of the processes may have gone already, so the exit status says nothing.
 fn signal(name: &str, pids: &[String]) {
-    Command::new("sh")
-        .args(["-c", r#"kill -s "$0" "$@""#, name])
-        .args(pids)
-        .output()
-        .unwrap();
+    Command::new("sh").args(["-c", r#"kill -s "$0" "$@""#, name]).args(pids).output().unwrap();
 }

@@ -16,14 +16,8 @@ pub struct Session {
 
 impl Session {
     pub(super) fn open(socket_dir: &Path, database: &str) -> Result<Self, Error> {
-        let client = Config::new()
-            .host_path(socket_dir)
-            .user("postgres")
-            .dbname(database)
-            .connect(NoTls)?;
-        Ok(Self {
-            client: Mutex::new(client),
-        })
+        let client = Config::new().host_path(socket_dir).user("postgres").dbname(database).connect(NoTls)?;
+        Ok(Self { client: Mutex::new(client) })
     }
 
     /// The driver itself, for bound parameters and `COPY`.
@@ -82,20 +76,14 @@ impl Session {
     pub fn fails(&self, sql: &str, code: &SqlState) -> DbError {
         match self.try_rows(sql) {
             Err(error) if error.code() == Some(code) => error.as_db_error().unwrap().clone(),
-            Err(error) => panic!(
-                "{sql}\nshould fail with {}: {}",
-                code.code(),
-                describe(&error)
-            ),
+            Err(error) => panic!("{sql}\nshould fail with {}: {}", code.code(), describe(&error)),
             Ok(_) => panic!("{sql}\nshould fail with {}, but succeeded", code.code()),
         }
     }
 }
 
 fn row_text(row: &SimpleQueryRow) -> String {
-    let fields: Vec<&str> = (0..row.len())
-        .map(|i| row.get(i).unwrap_or("NULL"))
-        .collect();
+    let fields: Vec<&str> = (0..row.len()).map(|i| row.get(i).unwrap_or("NULL")).collect();
     fields.join("|")
 }
 

@@ -1,0 +1,110 @@
+//! Row estimates against the true counts.
+
+use crate::fixtures::bookings;
+use crate::harness::{Database, Session};
+
+/// Each condition matches at least 1% of the table, and is estimated within 1.5 times.
+#[track_caller]
+fn assert_estimates(db: &Session, table: &str, conditions: &[&str]) {
+    let total: f64 = db.value(&format!("SELECT count(*) FROM {table}"));
+    for condition in conditions {
+        let actual: f64 = db.value(&format!("SELECT count(*) FROM {table} WHERE {condition}"));
+        assert!(actual >= total / 100.0, "{condition} matches only {actual} rows");
+        let estimated = db.plan(&format!("SELECT * FROM {table} WHERE {condition}")).estimated_rows();
+        let error = (estimated / actual).max(actual / estimated);
+        assert!(error <= 1.5, "{condition}: estimated {estimated} rows of {actual}");
+    }
+}
+
+#[test]
+fn durations_are_estimated_from_the_length_histogram() {
+    let db = Database::fresh();
+    bookings::create(&db, 30_000);
+    let conditions = [
+        bookings::DURATION,
+        "period @@ '[7 days,)'",
+        "period @@ '(,2 min)'",
+        "period @@ '[10 min,1 day]'",
+        "period @@ '(,)'",
+    ];
+    assert_estimates(&db, "bookings", &conditions);
+    for nothing in ["period @@ 'empty'", "period @@ '[1 year,)'", "period @@ '(,-1 day)'"] {
+        assert!(db.plan(&bookings::periods(nothing)).estimated_rows() <= 300.0, "{nothing}");
+    }
+
+    db.run("INSERT INTO bookings SELECT 0, 0, (ARRAY[NULL, 'empty', '[2024-01-01,)']::tsrange[])[n % 3 + 1] FROM generate_series(1, 30000) n");
+    db.run("SET default_statistics_target = 200; ANALYZE bookings");
+    assert_estimates(&db, "bookings", &conditions);
+}
+
+#[test]
+fn each_type_is_estimated_in_its_own_units() {
+    let db = Database::fresh();
+    for (table, period, condition) in [
+        ("dates", "daterange(date '2000-01-01' + n, date '2000-01-01' + n + length)", "period @@ '[10 days,1 month]'"),
+        ("times", "tstzrange(to_timestamp(n), to_timestamp(n + length))", "period @@ '[10 s,30 s]'"),
+        ("ints", "int4range(n, n + length)", "period @@ '[10,30]'"),
+        ("bigints", "int8range(n, n + length)", "period @@ '[10,30]'"),
+    ] {
+        db.run(&format!(
+            "CREATE TABLE {table} AS SELECT {period} AS period
+             FROM generate_series(1, 10000) n, LATERAL (SELECT 1 + n % 200) l (length);
+             CREATE INDEX ON {table} USING rdindex (period); ANALYZE {table}"
+        ));
+        assert_estimates(&db, table, &[condition]);
+    }
+    for table in ["dates", "ints", "bigints"] {
+        assert_estimates(&db, table, &["upper(period) - lower(period) > 180"]);
+    }
+}
+
+#[test]
+fn plain_sql_is_estimated_once_and_from_the_statistics() {
+    let db = Database::fresh();
+    bookings::create_indexed(&db, 30_000, "");
+    assert_estimates(
+        &db,
+        "bookings",
+        &[
+            "upper(period) - lower(period) > interval '7 days'",
+            "upper(period) - lower(period) BETWEEN '1 hour' AND '2 hours'",
+            "duration(period) < '2 min'",
+            "lower(period) >= '2024-12-01'",
+            "lower(period) BETWEEN '2024-06-01' AND '2024-06-15'",
+            "upper(period) < '2024-02-01'",
+            "upper(period) > '2024-12-15'",
+            "upper_inf(period)",
+            "lower(period) < '2024-07-01' AND duration(period) > '1 day'",
+            "lower(period) < '2024-07-01' AND room = 3",
+            bookings::OVERLAP_AND_DURATION,
+        ],
+    );
+}
+
+#[test]
+fn an_expression_index_supplies_the_statistics() {
+    let db = Database::fresh();
+    bookings::create(&db, 30_000);
+    db.run(
+        "CREATE TABLE jobs AS SELECT lower(period) AS started_at, upper(period) AS ended_at FROM bookings;
+         CREATE INDEX ON jobs USING rdindex (tsrange(started_at, ended_at)); ANALYZE jobs",
+    );
+    let conditions =
+        ["tsrange(started_at, ended_at) @@ '[1 hour,2 hours]'", "ended_at - started_at > interval '7 days'"];
+    assert_estimates(&db, "jobs", &conditions);
+}
+
+#[test]
+fn without_statistics_or_a_known_argument_the_guess_is_moderate() {
+    let db = Database::fresh();
+    bookings::create(&db, 30_000);
+    db.run("CREATE TABLE unanalyzed AS TABLE bookings");
+    db.run("VACUUM unanalyzed");
+    for query in [
+        "SELECT * FROM unanalyzed WHERE period @@ '[1 hour,2 hours]'",
+        "SELECT * FROM bookings WHERE period @@ (SELECT durationrange('1 hour', '2 hours'))",
+    ] {
+        let estimated = db.plan(query).estimated_rows();
+        assert!((30.0..=15_000.0).contains(&estimated), "{query}: {estimated}");
+    }
+}

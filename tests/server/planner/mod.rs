@@ -1,0 +1,7 @@
+//! What the planner makes of the index: derived conditions, estimates, choices and the count scan.
+
+mod choices;
+mod count_scan;
+mod estimates;
+mod plain_sql;
+mod security;

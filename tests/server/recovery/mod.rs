@@ -1,0 +1,5 @@
+//! Crashes, standbys and damaged files.
+
+mod crash;
+mod damage;
+mod standby;

@@ -1,0 +1,6 @@
+//! An index that is written to stays as good as a fresh one, and as safe as a B-tree.
+
+mod concurrency;
+mod growth;
+mod interrupts;
+mod maintenance;
