@@ -1,0 +1,46 @@
+//! The RD-index itself, over a page store. It knows nothing of PostgreSQL.
+//!
+//! `docs/design.md` describes the structure and argues why its locking and WAL order are right.
+#![forbid(unsafe_code)]
+
+mod bounds;
+mod config;
+mod entry;
+mod error;
+mod layout;
+mod order;
+mod page;
+mod read;
+mod store;
+#[cfg(test)]
+mod tests;
+mod vacuum;
+mod write;
+
+pub use config::{Config, DimensionOrder, MIN_S, max_s};
+pub use entry::{Bound, Class, Entry, MAX_KEYS, Period, Shapes, Tid};
+pub use error::{Damage, Error, Result};
+pub use order::Axis;
+pub use page::{FORMAT_VERSION, Meta};
+pub use read::{CellSummary, Matches, Profile, Query, Scan, Walk, Window};
+pub use store::{BODY_SIZE, Block, Body, Change, Claim, Edit, MAX_CHANGES, Mode, Page, Store};
+
+use page::Child;
+
+/// One index: its pages and the choices it was built with.
+pub struct Grid<S> {
+    pub store: S,
+    pub config: Config,
+}
+
+impl<S: Store> Grid<S> {
+    /// Locks the page that a link read earlier leads to, unless it has since changed its region.
+    fn lock_if_current(&self, child: Child, mode: Mode) -> Result<Option<S::Page>> {
+        Ok(Some(self.store.lock(child.block, mode)?).filter(|page| child.names(page)))
+    }
+
+    /// Locks a page whose parent is locked or frozen, so that the link cannot be stale.
+    fn lock_child(&self, child: Child, mode: Mode) -> Result<S::Page> {
+        self.lock_if_current(child, mode)?.ok_or(Damage::WrongPage.at(child.block))
+    }
+}

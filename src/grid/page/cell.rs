@@ -1,0 +1,219 @@
+//! A cell: a header, a description of each lane, then groups of packed entries in no particular order.
+
+use super::lane::{GROUP, Groups, Lane, Spread};
+use super::{Child, Header, Role};
+use crate::grid::bounds::Bounds;
+use crate::grid::entry::{Entry, MAX_KEYS, Shape, Tid};
+use crate::grid::error::{Damage, Result};
+use crate::grid::order::{signed, unsigned};
+use crate::grid::store::{BODY_SIZE, Page, Patch};
+
+pub const MAX_ENTRIES: usize = 2048;
+pub const MAX_GROUPS: usize = MAX_ENTRIES / GROUP;
+
+pub const TAG: usize = 0;
+pub const START: usize = 1;
+pub const DURATION: usize = 2;
+pub const BLOCK: usize = 3;
+pub const OFFSET: usize = 4;
+pub const FIRST_KEY: usize = 5;
+const MAX_LANES: usize = FIRST_KEY + MAX_KEYS;
+const MAX_WIDTHS: [usize; MAX_LANES] = [1, 8, 8, 4, 2, 8, 8, 8];
+
+/// Left unused at the end of the page, so that any code can be read as eight bytes.
+const OVERREAD: usize = 8;
+
+const fn groups_offset(key_count: usize) -> usize {
+    Header::SIZE + (FIRST_KEY + key_count) * Lane::DESCRIPTION_SIZE
+}
+
+const fn capacity(key_count: usize, entry_size: usize) -> usize {
+    match (BODY_SIZE - OVERREAD - groups_offset(key_count)).checked_div(entry_size * GROUP) {
+        Some(groups) if groups < MAX_GROUPS => groups * GROUP,
+        _ => MAX_ENTRIES,
+    }
+}
+
+pub const fn worst_capacity(key_count: usize) -> usize {
+    let (mut entry_size, mut lane) = (0, 0);
+    while lane < FIRST_KEY + key_count {
+        entry_size += MAX_WIDTHS[lane];
+        lane += 1;
+    }
+    capacity(key_count, entry_size)
+}
+
+#[inline]
+fn fields(entry: &Entry) -> [u64; MAX_LANES] {
+    let [first, second, third] = entry.keys.map(unsigned);
+    [
+        entry.tag().into(),
+        unsigned(entry.start),
+        entry.duration,
+        entry.block.into(),
+        entry.offset.into(),
+        first,
+        second,
+        third,
+    ]
+}
+
+/// Works out how tightly a set of entries packs. Any subset packs at least as tightly.
+#[derive(Clone)]
+pub struct Packing {
+    spreads: [Spread; MAX_LANES],
+    key_count: usize,
+}
+
+impl Packing {
+    pub fn of(entries: &[Entry], key_count: usize) -> Self {
+        let spreads = std::array::from_fn(|lane| Spread::new(lane == START || lane == DURATION));
+        let mut packing = Self { spreads, key_count };
+        packing.add(entries);
+        packing
+    }
+
+    pub fn add(&mut self, entries: &[Entry]) {
+        for entry in entries {
+            let fields = fields(entry);
+            for (spread, &field) in self.spreads.iter_mut().zip(&fields).take(FIRST_KEY + self.key_count) {
+                spread.add(field);
+            }
+        }
+    }
+
+    /// How many such entries fit a page.
+    pub fn capacity(&self) -> usize {
+        capacity(self.key_count, self.spreads.iter().map(Spread::width).sum())
+    }
+}
+
+pub struct Cell<'a> {
+    pub header: Header,
+    pub lanes: [Lane; MAX_LANES],
+    pub groups: Groups<'a>,
+    key_count: usize,
+}
+
+impl<'a> Cell<'a> {
+    #[inline]
+    pub fn read(page: &'a impl Page, key_count: usize) -> Result<Self> {
+        let (header, body) = (Header::read(page)?, page.body());
+        Damage::Header.unless(header.me.role == Role::Cell, page.block())?;
+        let (mut lanes, mut size) = ([Lane::default(); MAX_LANES], 0);
+        for (number, lane) in lanes.iter_mut().enumerate().take(FIRST_KEY + key_count) {
+            *lane = Lane::from_description(&body[Header::SIZE + number * Lane::DESCRIPTION_SIZE..], size);
+            let step_is_valid = lane.step == 1 || lane.step != 0 && (number == START || number == DURATION);
+            Damage::Packing.unless(lane.width <= MAX_WIDTHS[number] && step_is_valid, page.block())?;
+            size += lane.width * GROUP;
+        }
+        let cell = Self { header, lanes, groups: Groups { bytes: &body[groups_offset(key_count)..], size }, key_count };
+        Damage::Packing
+            .unless(header.count <= cell.capacity() && page.used() == cell.used(header.count), page.block())?;
+        Ok(cell)
+    }
+
+    /// The page for `entries`, or `None` if they do not fit.
+    pub fn image(me: Child, bounds: Bounds, quota: usize, entries: &[Entry], key_count: usize) -> Option<Vec<u8>> {
+        let packing = Packing::of(entries, key_count);
+        if entries.len() > packing.capacity() {
+            return None;
+        }
+        let mut image = Header { count: entries.len(), quota, ..Header::new(me, bounds) }.image();
+        let lanes = packing.spreads.map(|spread| spread.lane(0));
+        let lanes = &lanes[..FIRST_KEY + key_count];
+        lanes.iter().for_each(|lane| lane.describe(&mut image));
+        for group in entries.chunks(GROUP) {
+            let mut rows = [[0; MAX_LANES]; GROUP];
+            rows.iter_mut().zip(group).for_each(|(row, entry)| *row = fields(entry));
+            for (number, lane) in lanes.iter().enumerate().filter(|(_, lane)| lane.width > 0) {
+                // Each code is written as eight bytes, and the next one overwrites its leading zeros.
+                let mut codes = [0; 8 * GROUP];
+                for (member, row) in rows[..group.len()].iter().enumerate() {
+                    codes[member * lane.width..][..8].copy_from_slice(&lane.encode(row[number])?.to_le_bytes());
+                }
+                image.extend_from_slice(&codes[..GROUP * lane.width]);
+            }
+        }
+        Some(image)
+    }
+
+    pub fn count(&self) -> usize {
+        self.header.count
+    }
+
+    /// How many entries fit with the present packing.
+    pub fn capacity(&self) -> usize {
+        capacity(self.key_count, self.groups.size / GROUP)
+    }
+
+    fn used(&self, count: usize) -> usize {
+        groups_offset(self.key_count) + count.div_ceil(GROUP) * self.groups.size
+    }
+
+    /// The few bytes that add `entry`, if it fits the present packing.
+    #[inline]
+    pub fn append(&self, entry: &Entry) -> Option<Patch> {
+        let count = self.count();
+        if count == self.capacity() {
+            return None;
+        }
+        let mut patch = Header::set_count(count + 1);
+        let group = groups_offset(self.key_count) + count / GROUP * self.groups.size;
+        for (lane, field) in self.lanes[..FIRST_KEY + self.key_count].iter().zip(fields(entry)) {
+            let code = lane.encode(field)?.to_le_bytes();
+            if lane.width > 0 {
+                patch.add(group + lane.position + count % GROUP * lane.width, &code[..lane.width]);
+            }
+        }
+        patch.grow_to = count.is_multiple_of(GROUP).then(|| self.used(count + 1));
+        Some(patch)
+    }
+
+    #[inline]
+    pub fn field(&self, lane: usize, index: usize) -> u64 {
+        self.lanes[lane].value(self.groups.get(index / GROUP), index % GROUP)
+    }
+
+    #[inline]
+    pub fn tid(&self, index: usize) -> Result<Tid> {
+        match (self.field(BLOCK, index).try_into(), self.field(OFFSET, index).try_into()) {
+            (Ok(block), Ok(offset)) if (Tid { block, offset }).is_valid() => Ok(Tid { block, offset }),
+            _ => Err(Damage::Entry.at(self.header.me.block)),
+        }
+    }
+
+    #[inline]
+    pub fn entry(&self, index: usize) -> Result<Entry> {
+        let (Tid { block, offset }, tag) = (self.tid(index)?, self.field(TAG, index) as u8);
+        let (start, duration) = (self.field(START, index), self.field(DURATION, index));
+        let shape = Shape::from_number(tag & Entry::SHAPE_BITS).filter(|_| start.checked_add(duration).is_some());
+        Ok(Entry {
+            keys: std::array::from_fn(|key| {
+                if key < self.key_count { signed(self.field(FIRST_KEY + key, index)) } else { 0 }
+            }),
+            start: signed(start),
+            duration,
+            block,
+            offset,
+            shape: shape.ok_or(Damage::Entry.at(self.header.me.block))?,
+            null_keys: tag >> Entry::NULL_SHIFT,
+        })
+    }
+
+    /// Adds every entry to `entries`. Writers use this, so it checks the bounds that they are about to rely on.
+    pub fn unpack_into(&self, entries: &mut Vec<Entry>) -> Result<()> {
+        let first = entries.len();
+        entries.reserve(self.count() + 1);
+        for index in 0..self.count() {
+            entries.push(self.entry(index)?);
+        }
+        Damage::EntryBounds.unless(self.header.bounds.covers(&Bounds::of(&entries[first..])), self.header.me.block)
+    }
+
+    pub fn unpack(&self) -> Result<Vec<Entry>> {
+        let mut entries = Vec::new();
+        self.unpack_into(&mut entries)?;
+        Ok(entries)
+    }
+}

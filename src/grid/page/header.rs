@@ -1,0 +1,153 @@
+//! The header that every page but the meta page begins with, and the links that name such pages.
+
+use super::{BOUNDS_SIZE, bounds_at, bounds_bytes, u16_at, u32_at};
+use crate::grid::bounds::Bounds;
+use crate::grid::error::{Damage, Result};
+use crate::grid::order::Axis;
+use crate::grid::store::{BODY_SIZE, Block, Body, Page, Patch};
+
+const ROLE: usize = 0;
+const AXIS: usize = 1;
+const COUNT: usize = 2;
+const STAMP: usize = 4;
+const QUOTA: usize = 8;
+const LAID_OUT: usize = 12;
+const FROZEN: usize = 14;
+const BOUNDS: usize = 16;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Role {
+    /// Zero, so that a page which was added to the file but never written is free.
+    Free = 0,
+    /// A directory page above the slabs.
+    Trunk = 1,
+    /// The directory page at the top of a slab.
+    Slab = 2,
+    /// A directory page inside a slab too large for one.
+    Inner = 3,
+    Cell = 4,
+}
+
+impl Role {
+    pub fn from_number(number: u8) -> Option<Self> {
+        [Self::Free, Self::Trunk, Self::Slab, Self::Inner, Self::Cell].get(usize::from(number)).copied()
+    }
+
+    pub fn may_link_to(self, child: Self) -> bool {
+        matches!(
+            (self, child),
+            (Self::Trunk, Self::Trunk | Self::Slab) | (Self::Slab | Self::Inner, Self::Inner | Self::Cell)
+        )
+    }
+
+    /// The role of the directory pages that take over this one's links when it gains a level.
+    pub fn below(self) -> Self {
+        if self == Self::Trunk { Self::Trunk } else { Self::Inner }
+    }
+}
+
+/// Names a page for as long as it owns one region: its stamp moves on when it is split, merged or freed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Child {
+    pub block: Block,
+    pub stamp: u32,
+    pub role: Role,
+}
+
+impl Child {
+    /// The name that `page` has now.
+    pub fn of(page: &impl Page) -> Result<Self> {
+        let role = Role::from_number(page.body()[ROLE]).ok_or(Damage::Header.at(page.block()))?;
+        Ok(Self { block: page.block(), stamp: u32_at(page.body(), STAMP), role })
+    }
+
+    /// The name that `page` gets with its next region.
+    pub fn next(page: &impl Page, role: Role) -> Self {
+        Self { block: page.block(), stamp: u32_at(page.body(), STAMP).wrapping_add(1), role }
+    }
+
+    pub fn names(&self, page: &impl Page) -> bool {
+        page.body()[ROLE] == self.role as u8 && u32_at(page.body(), STAMP) == self.stamp
+    }
+}
+
+pub fn is_free(body: &Body) -> bool {
+    body[ROLE] == Role::Free as u8
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Header {
+    pub me: Child,
+    /// The order of a directory page's outer cuts.
+    pub axis: Axis,
+    /// Links or entries.
+    pub count: usize,
+    /// With `s`: the entries that a cell may hold before it asks its slab for more; in a slab, at least their sum.
+    pub quota: usize,
+    /// The cells that a slab was written with.
+    pub laid_out: usize,
+    /// Set on a slab while it is copied, to keep writers out.
+    pub frozen: bool,
+    /// Always equal to the bounds in the parent's link.
+    pub bounds: Bounds,
+}
+
+impl Header {
+    pub const SIZE: usize = BOUNDS + BOUNDS_SIZE + 4;
+
+    pub fn new(me: Child, bounds: Bounds) -> Self {
+        Self { me, axis: Axis::Time, count: 0, quota: 0, laid_out: 0, frozen: false, bounds }
+    }
+
+    #[inline]
+    pub fn read(page: &impl Page) -> Result<Self> {
+        let body = page.body();
+        Damage::Header.unless(body[AXIS] <= 1 && body[FROZEN] <= 1, page.block())?;
+        Ok(Self {
+            me: Child::of(page)?,
+            axis: Axis::BOTH[usize::from(body[AXIS])],
+            count: u16_at(body, COUNT).into(),
+            quota: u32_at(body, QUOTA) as usize,
+            laid_out: u16_at(body, LAID_OUT).into(),
+            frozen: body[FROZEN] != 0,
+            bounds: bounds_at(body, BOUNDS),
+        })
+    }
+
+    /// The start of a page image, with room for the rest.
+    pub fn image(&self) -> Vec<u8> {
+        let mut image = Vec::with_capacity(BODY_SIZE);
+        image.extend([self.me.role as u8, self.axis as u8]);
+        image.extend((self.count as u16).to_le_bytes());
+        image.extend(self.me.stamp.to_le_bytes());
+        image.extend((self.quota as u32).to_le_bytes());
+        image.extend((self.laid_out as u16).to_le_bytes());
+        image.extend([u8::from(self.frozen), 0]);
+        image.extend(bounds_bytes(&self.bounds));
+        image.resize(Self::SIZE, 0);
+        image
+    }
+
+    /// What `page` becomes when it is freed. It keeps a stamp, so that old links never match its next use.
+    pub fn free_image(page: &impl Page) -> Vec<u8> {
+        let mut image = Self::new(Child::next(page, Role::Free), Bounds::NONE).image();
+        image.truncate(QUOTA);
+        image
+    }
+
+    pub fn set_count(count: usize) -> Patch {
+        Patch::new(COUNT, &(count as u16).to_le_bytes())
+    }
+
+    pub fn set_quota(quota: usize) -> Patch {
+        Patch::new(QUOTA, &(quota as u32).to_le_bytes())
+    }
+
+    pub fn set_frozen(frozen: bool) -> Patch {
+        Patch::new(FROZEN, &[u8::from(frozen)])
+    }
+
+    pub fn set_bounds(bounds: &Bounds) -> Patch {
+        Patch::new(BOUNDS, &bounds_bytes(bounds))
+    }
+}

@@ -1,0 +1,17 @@
+//! Everything that only reads: queries, the checker and summaries.
+
+mod check;
+mod filter;
+mod profile;
+mod query;
+mod scan;
+mod survey;
+mod walk;
+mod window;
+
+pub use profile::Profile;
+pub use query::Query;
+pub use scan::{Matches, Scan};
+pub use survey::CellSummary;
+pub use walk::{Walk, every_slot};
+pub use window::Window;

@@ -1,0 +1,76 @@
+//! Runs a query, a cell at a time.
+
+use super::filter::{Selection, filter};
+use super::query::Query;
+use super::walk::Walk;
+use crate::grid::Grid;
+use crate::grid::entry::{Entry, Tid};
+use crate::grid::error::Result;
+use crate::grid::page::cell::BLOCK;
+use crate::grid::page::{Cell, Role};
+use crate::grid::store::Store;
+use std::ops::RangeInclusive;
+
+/// Returns once every matching entry that is in the index from the scan's start to its end.
+#[derive(Default)]
+pub struct Scan {
+    pub query: Query,
+    walk: Walk,
+}
+
+/// The matches in one cell, which is locked and current for as long as this exists.
+pub struct Matches<'a> {
+    cell: Cell<'a>,
+    selection: Selection,
+    /// Some may lie in a window that the query doubts.
+    pub doubtful: bool,
+}
+
+impl Scan {
+    /// Begins anew with the present query.
+    pub fn start(&mut self) {
+        if self.query.is_impossible() { self.walk.stop() } else { self.walk.restart() }
+    }
+
+    /// Shows `visit` the next cell that the query reaches; false when there is none left.
+    pub fn next<S: Store>(&mut self, grid: &Grid<S>, visit: impl FnOnce(&Matches<'_>) -> Result<()>) -> Result<bool> {
+        let (query, key_count) = (&self.query, grid.config.key_count);
+        while let Some(found) = self.walk.next(grid, |directory, slots| query.select(directory, key_count, slots))? {
+            if found.step.child.role != Role::Cell {
+                continue;
+            }
+            let cell = Cell::read(&found.page, key_count)?;
+            let mut selection = filter(&cell, query);
+            if let Some(limit) = found.limit {
+                // A damaged entry stays, to be reported when it is read.
+                selection.retain(|index| cell.entry(index).map_or(true, |entry| limit.contains(&entry)));
+            }
+            let doubtful = query.doubtful.iter().any(|reach| reach.meets(&cell.header.bounds));
+            visit(&Matches { cell, selection, doubtful })?;
+            return Ok(true);
+        }
+        Ok(false)
+    }
+}
+
+impl Matches<'_> {
+    pub fn count(&self) -> usize {
+        self.selection.count()
+    }
+
+    /// Covers the table blocks of all the cell's entries.
+    pub fn blocks(&self) -> RangeInclusive<u64> {
+        let span = self.cell.lanes[BLOCK].span(self.cell.groups, self.cell.count());
+        span.min..=span.max
+    }
+
+    #[inline]
+    pub fn for_each_tid(&self, mut visit: impl FnMut(Tid)) -> Result<()> {
+        self.selection.try_for_each(|index| self.cell.tid(index).map(&mut visit))
+    }
+
+    #[inline]
+    pub fn for_each_entry(&self, mut visit: impl FnMut(Entry)) -> Result<()> {
+        self.selection.try_for_each(|index| self.cell.entry(index).map(&mut visit))
+    }
+}

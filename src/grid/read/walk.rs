@@ -1,0 +1,132 @@
+//! A traversal that covers each point of the plane exactly once, whatever writers do meanwhile.
+//!
+//! It holds one page lock at a time and nothing between pages. The links that it has yet to follow own disjoint
+//! regions. When one no longer names its page, that region alone is searched again from the root.
+
+use crate::grid::Grid;
+use crate::grid::error::{Damage, Result};
+use crate::grid::order::Region;
+use crate::grid::page::{Child, Directory, MAX_DEPTH, ROOT, Role};
+use crate::grid::store::{Mode, Store};
+use std::collections::HashMap;
+
+#[derive(Clone, Copy)]
+pub struct Step {
+    pub child: Child,
+    pub parent: Child,
+    /// All that the page owns.
+    pub region: Region,
+    /// The slab and, in a banded one, the slot where the column begins.
+    pub column: (Child, usize),
+    /// Zero for the first descent from the root, else one more than the index of its limit.
+    descent: usize,
+    depth: usize,
+}
+
+impl Step {
+    fn root(descent: usize) -> Self {
+        Self { child: ROOT, parent: ROOT, region: Region::ALL, column: (ROOT, 0), descent, depth: 0 }
+    }
+}
+
+pub struct Visit<'a, P> {
+    pub page: P,
+    pub step: Step,
+    /// If set, only the entries in here are due: the others are reached by another link.
+    pub limit: Option<&'a Region>,
+}
+
+#[derive(Default)]
+pub struct Walk {
+    pending: Vec<Step>,
+    limits: Vec<Region>,
+    /// Each link that proved stale, with the descent that began after that.
+    stale: HashMap<Child, usize>,
+    slots: Vec<usize>,
+}
+
+pub fn every_slot(directory: &Directory<'_>, slots: &mut Vec<usize>) {
+    slots.extend(0..directory.count());
+}
+
+impl Walk {
+    pub fn new() -> Self {
+        let mut walk = Self::default();
+        walk.restart();
+        walk
+    }
+
+    pub fn restart(&mut self) {
+        self.stop();
+        self.limits.clear();
+        self.stale.clear();
+        self.pending.push(Step::root(0));
+    }
+
+    pub fn stop(&mut self) {
+        self.pending.clear();
+    }
+
+    /// The next page in grid order, share-locked. For a directory page, `select` lists the slots to follow, ascending.
+    pub fn next<S: Store>(
+        &mut self,
+        grid: &Grid<S>,
+        select: impl FnOnce(&Directory<'_>, &mut Vec<usize>),
+    ) -> Result<Option<Visit<'_, S::Page>>> {
+        while let Some(step) = self.pending.pop() {
+            grid.store.pause();
+            let page = grid.store.lock(step.child.block, Mode::Shared)?;
+            if !step.child.names(&page) {
+                self.search_again(&step)?;
+                continue;
+            }
+            if step.child.role != Role::Cell {
+                let directory = Directory::read(&page, grid.config.key_count)?;
+                self.slots.clear();
+                select(&directory, &mut self.slots);
+                self.follow(&directory, &step, grid.config.is_banded())?;
+            }
+            return Ok(Some(Visit { page, limit: limit_of(&self.limits, &step), step }));
+        }
+        Ok(None)
+    }
+
+    fn follow(&mut self, directory: &Directory<'_>, from: &Step, is_banded: bool) -> Result<()> {
+        Damage::Cycle.unless(from.depth < MAX_DEPTH, from.child.block)?;
+        let limit = limit_of(&self.limits, from);
+        for &slot in self.slots.iter().rev() {
+            let region = directory.region(slot, from.region);
+            if limit.is_some_and(|limit| region.intersection(limit).is_empty()) {
+                continue;
+            }
+            let column = match from.child.role {
+                Role::Slab => (from.child, if is_banded { directory.head(slot) } else { 0 }),
+                _ => from.column,
+            };
+            let child = directory.child(slot)?;
+            self.pending.push(Step {
+                child,
+                parent: from.child,
+                region,
+                column,
+                descent: from.descent,
+                depth: from.depth + 1,
+            });
+        }
+        Ok(())
+    }
+
+    fn search_again(&mut self, step: &Step) -> Result<()> {
+        // A link leaves its parent no later than its page changes, so a descent that began afterwards cannot meet it.
+        let known_since = *self.stale.entry(step.child).or_insert(self.limits.len() + 1);
+        Damage::WrongPage.unless(step.descent < known_since, step.child.block)?;
+        let limit = limit_of(&self.limits, step).map_or(step.region, |limit| step.region.intersection(limit));
+        self.limits.push(limit);
+        self.pending.push(Step::root(self.limits.len()));
+        Ok(())
+    }
+}
+
+fn limit_of<'a>(limits: &'a [Region], step: &Step) -> Option<&'a Region> {
+    limits.get(step.descent.checked_sub(1)?)
+}

@@ -1,0 +1,119 @@
+//! What the grid needs from storage: locked pages, atomic changes and a few long-held claims.
+
+use super::error::Result;
+
+pub type Block = u32;
+
+/// The bytes of an 8 kB page that follow PostgreSQL's page header.
+pub const BODY_SIZE: usize = 8168;
+pub type Body = [u8; BODY_SIZE];
+
+/// The most pages that one generic WAL record can change.
+pub const MAX_CHANGES: usize = 4;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    Shared,
+    Exclusive,
+}
+
+/// A lock that may be held for long: waiting for it can be cancelled, and it is never asked for under a page lock.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Claim {
+    /// Shared by those who hold pages that no link leads to; exclusive to wait until there are none.
+    Unlinked(Mode),
+    /// The right to freeze and thaw the slab with this root.
+    Slab(Block),
+}
+
+/// A locked page. Dropping it unlocks it.
+pub trait Page {
+    fn block(&self) -> Block;
+    fn body(&self) -> &Body;
+    /// How many leading bytes of the body are in use. The rest are zero.
+    fn used(&self) -> usize;
+}
+
+pub trait Store {
+    type Page: Page;
+    type Guard;
+
+    fn lock(&self, block: Block, mode: Mode) -> Result<Self::Page>;
+    /// An exclusively locked page that `is_free` accepts. Never waits for a page in use.
+    fn allocate(&self, is_free: fn(&Body) -> bool) -> Self::Page;
+    /// Changes up to [`MAX_CHANGES`] exclusively locked pages, all or none. Parents come before their children.
+    fn commit(&self, changes: &mut [Change<'_, Self::Page>]);
+    /// Offers free pages to later calls of `allocate`. Only a hint, which a crash may lose.
+    fn recycle(&self, blocks: &[Block]);
+    fn block_count(&self) -> Block;
+    fn claim(&self, claim: Claim) -> Self::Guard;
+    /// A point where the caller holds no page lock and may be cancelled or delayed.
+    fn pause(&self);
+}
+
+pub struct Change<'a, P> {
+    pub page: &'a mut P,
+    pub edit: Edit<'a>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Edit<'a> {
+    /// Replaces the used part of the body.
+    Image(&'a [u8]),
+    Patch(&'a Patch),
+}
+
+impl<'a, P> Change<'a, P> {
+    pub fn image(page: &'a mut P, image: &'a [u8]) -> Self {
+        Self { page, edit: Edit::Image(image) }
+    }
+
+    pub fn patch(page: &'a mut P, patch: &'a Patch) -> Self {
+        Self { page, edit: Edit::Patch(patch) }
+    }
+}
+
+/// A few short overwrites, held without allocation.
+pub struct Patch {
+    bytes: [u8; Self::MAX_BYTES],
+    /// Offset in the body and length of each overwrite.
+    pieces: [(u16, u8); Self::MAX_PIECES],
+    byte_count: usize,
+    piece_count: usize,
+    /// The new used length, if it grows.
+    pub grow_to: Option<usize>,
+}
+
+impl Patch {
+    const MAX_BYTES: usize = 64;
+    const MAX_PIECES: usize = 10;
+
+    pub fn new(offset: usize, bytes: &[u8]) -> Self {
+        let mut patch = Self {
+            bytes: [0; Self::MAX_BYTES],
+            pieces: [(0, 0); Self::MAX_PIECES],
+            byte_count: 0,
+            piece_count: 0,
+            grow_to: None,
+        };
+        patch.add(offset, bytes);
+        patch
+    }
+
+    pub fn add(&mut self, offset: usize, bytes: &[u8]) {
+        assert!(offset + bytes.len() <= BODY_SIZE);
+        self.bytes[self.byte_count..][..bytes.len()].copy_from_slice(bytes);
+        self.pieces[self.piece_count] = (offset as u16, bytes.len() as u8);
+        self.byte_count += bytes.len();
+        self.piece_count += 1;
+    }
+
+    pub fn pieces(&self) -> impl Iterator<Item = (usize, &[u8])> {
+        let mut rest = &self.bytes[..];
+        self.pieces[..self.piece_count].iter().map(move |&(offset, length)| {
+            let (piece, tail) = rest.split_at(length.into());
+            rest = tail;
+            (offset.into(), piece)
+        })
+    }
+}

@@ -1,0 +1,205 @@
+//! Random rows and queries, and the plain list that says what the answers are.
+
+use super::memory::Memory;
+use crate::grid::{Bound, Config, DimensionOrder, Entry, Grid, Period, Query, Scan, Shapes, Tid, Window};
+use fastrand::Rng;
+use std::collections::BTreeSet;
+
+/// Small pages, so that a few hundred entries make a deep tree.
+pub fn small_config(seed: u64) -> Config {
+    let order = if seed % 5 == 4 { DimensionOrder::TimeDuration } else { DimensionOrder::DurationTime };
+    let s = [None, Some(2), None, Some(3), Some(7), None, Some(40)][seed as usize % 7];
+    let config = Config::new([0, 1, 0, 3][seed as usize % 4], order, s, 90);
+    Config { max_links: 6 + seed as usize % 3 * 3, max_entries: s.unwrap_or(5), ..config }
+}
+
+pub fn built(config: Config, entries: &[Entry]) -> Grid<Memory> {
+    let (grid, mut sorted) = (Grid { store: Memory::default(), config }, entries.to_vec());
+    config.slab_axis().sort(&mut sorted);
+    grid.build(sorted.into_iter()).unwrap();
+    grid
+}
+
+/// Another backend's view of the same pages.
+pub fn peer(grid: &Grid<Memory>) -> Grid<Memory> {
+    Grid { store: grid.store.clone(), config: grid.config }
+}
+
+pub fn tid(number: u32) -> Tid {
+    Tid { block: number / 100, offset: (number % 100 + 1) as u16 }
+}
+
+pub fn half_open(start: i64, end: i64) -> Period {
+    Period::Range(
+        Bound::At { value: start, inclusive: true, finite: true },
+        Bound::At { value: end, inclusive: false, finite: true },
+    )
+}
+
+pub fn run(grid: &Grid<Memory>, query: Query) -> crate::grid::Result<Vec<Entry>> {
+    let (mut scan, mut found) = (Scan::default(), Vec::new());
+    scan.query = query;
+    scan.start();
+    while scan.next(grid, |matches| matches.for_each_entry(|entry| found.push(entry)))? {}
+    found.sort_by_key(Entry::tid);
+    Ok(found)
+}
+
+pub fn contents(grid: &Grid<Memory>) -> Vec<Entry> {
+    run(grid, Query::default()).unwrap()
+}
+
+pub fn tids(entries: &[Entry]) -> BTreeSet<Tid> {
+    entries.iter().map(Entry::tid).collect()
+}
+
+pub struct Source {
+    pub rng: Rng,
+    key_count: usize,
+    /// Values come from this many, so a small one gives heavy runs.
+    variety: i64,
+    scale: i64,
+    has_infinities: bool,
+    rows: u32,
+}
+
+impl Source {
+    pub fn new(seed: u64, key_count: usize) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        let (variety, scale) = ([2, 12, 300, 100_000][rng.usize(..4)], [1, 60, 1 << 21, 1 << 40][rng.usize(..4)]);
+        Self { has_infinities: rng.bool(), rng, key_count, variety, scale, rows: 0 }
+    }
+
+    fn value(&mut self) -> i64 {
+        match self.rng.u8(..40) {
+            0 => [i64::MIN, i64::MIN + 1, i64::MAX - 1, i64::MAX][self.rng.usize(..4)],
+            _ => self.rng.i64(-self.variety / 2..=self.variety / 2) * self.scale,
+        }
+    }
+
+    fn key(&mut self) -> i64 {
+        if self.rng.u8(..50) == 0 { self.value() } else { self.rng.i64(-1..3) }
+    }
+
+    fn period(&mut self) -> Period {
+        let (a, b) = (self.value(), self.value());
+        let (start, end) =
+            if self.rng.bool() { (a.min(b), a.max(b)) } else { (a, a.saturating_add(self.rng.i64(0..4) * self.scale)) };
+        let mut bound = |value: i64, usually: bool| match self.rng.u8(..16) {
+            0 => Bound::Absent,
+            roll => Bound::At {
+                value,
+                inclusive: start == end || usually == (roll > 3),
+                finite: !self.has_infinities || value != i64::MIN && value != i64::MAX,
+            },
+        };
+        let range = Period::Range(bound(start, true), bound(end, false));
+        if self.rng.u8(..30) == 0 { Period::Empty } else { range }
+    }
+
+    pub fn entry(&mut self) -> Entry {
+        let keys: Vec<_> = (0..self.key_count).map(|_| Some(self.key()).filter(|_| self.rng.u8(..12) > 0)).collect();
+        let period = if self.rng.u8(..30) == 0 { Period::Null } else { self.period() };
+        self.rows += 1;
+        let entry = Entry::new(&keys, period, tid(self.rows));
+        assert_eq!(entry.period(self.has_infinities), period);
+        assert_eq!(Entry::from_bytes(&entry.to_bytes()), entry);
+        entry
+    }
+
+    pub fn entries(&mut self, count: usize) -> Vec<Entry> {
+        (0..count).map(|_| self.entry()).collect()
+    }
+
+    /// A condition as windows, and as a test written without them.
+    fn condition(&mut self) -> (Vec<Window>, Box<dyn Fn(Period) -> bool>) {
+        let (other, a, b) = (self.period(), i128::from(self.value()), i128::from(self.value()));
+        let versus = move |test: fn(Edges, Edges) -> bool| -> Box<dyn Fn(Period) -> bool> {
+            Box::new(move |period| edges(period).zip(edges(other)).is_some_and(|(period, other)| test(period, other)))
+        };
+        let value_within =
+            move |bound: Bound| matches!(bound, Bound::At { value, .. } if (a..=b).contains(&value.into()));
+        match self.rng.u8(..17) {
+            0..3 => (vec![Window::overlapping(other)], versus(|p, o| p.0 <= o.1 && o.0 <= p.1)),
+            3 if other == Period::Empty => (vec![Window::containing(other)], Box::new(|period| period != Period::Null)),
+            3 => (vec![Window::containing(other)], versus(|p, o| p.0 <= o.0 && o.1 <= p.1)),
+            4 => (vec![Window::within(other)], versus(|p, o| o.0 <= p.0 && p.1 <= o.1)),
+            5 => (vec![Window::equal_to(other)], Box::new(move |period| period == other)),
+            6 => (vec![Window::before(other)], versus(|p, o| p.1 < o.0)),
+            7 => (vec![Window::after(other)], versus(|p, o| p.0 > o.1)),
+            8 => (vec![Window::ending_by(other)], versus(|p, o| p.1 <= o.1)),
+            9 => (vec![Window::starting_from(other)], versus(|p, o| p.0 >= o.0)),
+            10 => (Window::adjacent_to(other).to_vec(), versus(|p, o| touches(p.1, o.0) || touches(o.1, p.0))),
+            11 => (
+                vec![Window::starting(a, b)],
+                Box::new(move |period| matches!(period, Period::Range(lower, _) if value_within(lower))),
+            ),
+            12 => (
+                vec![Window::ending(a, b)],
+                Box::new(move |period| matches!(period, Period::Range(_, upper) if value_within(upper))),
+            ),
+            13 => (
+                vec![Window::shapes(Shapes::UPPER_ABSENT), Window::shapes(Shapes::NULL)],
+                Box::new(|period| matches!(period, Period::Null | Period::Range(_, Bound::Absent))),
+            ),
+            _ => {
+                let most = 3 * b.abs();
+                (
+                    vec![Window::lasting(a, most)],
+                    Box::new(move |period| period.duration().is_some_and(|d| (a..=most).contains(&d.into()))),
+                )
+            }
+        }
+    }
+
+    /// A random query, with the entries of `list` that match it.
+    pub fn query(&mut self, list: &[Entry]) -> (Query, Vec<Entry>) {
+        let (mut query, mut expected) = (Query::default(), list.to_vec());
+        for _ in 0..self.rng.u8(..3) {
+            let (windows, test) = self.condition();
+            query.require(&windows);
+            expected.retain(|entry| test(entry.period(self.has_infinities)));
+        }
+        for _ in 0..self.rng.usize(..=self.key_count) {
+            let position = self.rng.usize(..self.key_count);
+            if self.rng.u8(..5) == 0 {
+                let null = self.rng.bool();
+                query.require_nullness(position, null);
+                expected.retain(|entry| entry.key(position).is_none() == null);
+            } else {
+                let mut values: Vec<i64> = (0..self.rng.u8(1..4)).map(|_| self.key()).collect();
+                query.require_key(position, &mut values);
+                expected.retain(|entry| entry.key(position).is_some_and(|key| values.contains(&key)));
+            }
+        }
+        expected.sort_by_key(Entry::tid);
+        (query, expected)
+    }
+
+    /// Checks the invariants, the whole contents and some queries.
+    pub fn verify(&mut self, grid: &Grid<Memory>, list: &[Entry], queries: usize) {
+        grid.check().unwrap();
+        assert_eq!(contents(grid), list);
+        for _ in 0..queries {
+            let (query, expected) = self.query(list);
+            assert_eq!(run(grid, query).unwrap(), expected);
+        }
+    }
+}
+
+/// Which side of all values a bound is on, its value, and which side of the value.
+type Edge = (i8, i64, i8);
+type Edges = (Edge, Edge);
+
+fn edges(period: Period) -> Option<Edges> {
+    let edge = |bound: Bound, inward: i8| match bound {
+        Bound::Absent => (-inward, 0, 0),
+        Bound::At { value, inclusive, .. } => (0, value, if inclusive { 0 } else { inward }),
+    };
+    let Period::Range(lower, upper) = period else { return None };
+    Some((edge(lower, 1), edge(upper, -1)))
+}
+
+fn touches(upper: Edge, lower: Edge) -> bool {
+    upper.0 == 0 && lower.0 == 0 && upper.1 == lower.1 && (upper.2 == 0) != (lower.2 == 0)
+}

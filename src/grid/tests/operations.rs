@@ -1,0 +1,154 @@
+//! Sequences of builds, inserts and vacuums, with a crash or a cancel at every possible point.
+
+use super::memory::{Memory, cancel, unless_cancelled};
+use super::model::{Source, built, contents, small_config, tids};
+use crate::grid::{Config, Entry, Grid, Meta, Store, Walk, max_s};
+use fastrand::Rng;
+use std::collections::BTreeSet;
+
+/// Kills everything, an old stretch, or a random share.
+pub fn choose_dead(rng: &mut Rng, list: &[Entry]) -> BTreeSet<crate::grid::Tid> {
+    let (kind, percent) = (rng.u8(..6), rng.u8(..100));
+    let pivot = list.get(rng.usize(..=list.len())).map_or(0, |entry| entry.start);
+    let is_dead = |entry: &&Entry| kind == 0 || if kind < 3 { entry.start < pivot } else { rng.u8(..100) < percent };
+    list.iter().filter(is_dead).map(Entry::tid).collect()
+}
+
+fn assert_no_page_is_lost(grid: &Grid<Memory>) {
+    let (mut walk, mut linked) = (Walk::new(), 0);
+    while walk.next(grid, crate::grid::read::every_slot).unwrap().is_some() {
+        linked += 1;
+    }
+    assert_eq!(1 + linked + grid.count_free_pages().unwrap(), grid.store.block_count() as usize);
+}
+
+fn assert_within_s(grid: &Grid<Memory>) {
+    let Some(s) = grid.config.s else { return };
+    for column in grid.survey().unwrap().chunk_by(|a, b| a.column_no == b.column_no) {
+        assert!(column.iter().all(|cell| cell.entries <= s));
+        assert!(column.iter().map(|cell| cell.entries).sum::<usize>() <= s * s || column.iter().all(|cell| cell.heavy));
+    }
+}
+
+fn exercise(seed: u64, config: Config, rows: usize) {
+    let mut source = Source::new(seed, config.key_count);
+    let mut list = source.entries([0, 1, rows / 4, rows][seed as usize / 3 % 4]);
+    let grid = built(config, &list);
+    source.verify(&grid, &list, 20);
+    for _ in 0..4 {
+        let count = source.rng.usize(..rows);
+        let mut new = source.entries(count);
+        list.extend(&new);
+        if source.rng.bool() {
+            new.sort_by_key(|entry| entry.start);
+        }
+        new.iter().for_each(|entry| grid.insert(entry).unwrap());
+        source.verify(&grid, &list, 20);
+        assert_within_s(&grid);
+
+        let (dead, mut asked) = (choose_dead(&mut source.rng, &list), Vec::new());
+        let report = grid
+            .vacuum(|tid| {
+                asked.push(tid);
+                dead.contains(&tid)
+            })
+            .unwrap();
+        asked.sort();
+        assert_eq!(asked, list.iter().map(Entry::tid).collect::<Vec<_>>());
+        let mut walk = Walk::new();
+        assert!(list.iter().all(|entry| grid.holds(&mut walk, entry).unwrap() != dead.contains(&entry.tid())));
+        list.retain(|entry| !dead.contains(&entry.tid()));
+        assert_eq!((report.removed, report.remaining), (dead.len() as u64, list.len() as u64));
+        source.verify(&grid, &list, 20);
+        assert_within_s(&grid);
+        assert_no_page_is_lost(&grid);
+    }
+}
+
+#[test]
+fn small_pages_agree_with_a_list() {
+    (0..168).for_each(|seed| exercise(seed, small_config(seed), 400));
+}
+
+#[test]
+fn full_pages_agree_with_a_list() {
+    for seed in 0..12 {
+        let Config { key_count, order, .. } = small_config(seed);
+        let config =
+            Config::new(key_count, order, Some(max_s(key_count)).filter(|_| seed % 3 == 2), 100 - 8 * seed as usize);
+        assert_eq!(Meta::read(&built(config, &[]).store), Ok(config));
+        exercise(seed, config, 15_000);
+    }
+}
+
+#[test]
+fn a_crash_after_any_record_leaves_a_whole_index() {
+    for seed in 0..28 {
+        let config = small_config(seed);
+        let mut source = Source::new(seed, config.key_count);
+        let (grid, mut list) = (built(config, &[]), Vec::new());
+        for step in 1..=150 {
+            let before = tids(&list);
+            grid.store.0.history.replace(Some(Vec::new()));
+            if step % 75 == 0 {
+                let dead = choose_dead(&mut source.rng, &list);
+                grid.vacuum(|tid| dead.contains(&tid)).unwrap();
+                list.retain(|entry| !dead.contains(&entry.tid()));
+            } else {
+                list.push(source.entry());
+                grid.insert(&list[list.len() - 1]).unwrap();
+            }
+            let after = tids(&list);
+            for disk in grid.store.0.history.take().unwrap() {
+                let recovered = Grid { store: Memory::on(disk), config };
+                recovered.check().unwrap();
+                let mut found = contents(&recovered);
+                let found_tids = tids(&found);
+                assert_eq!(found_tids.len(), found.len());
+                assert!(found_tids.is_superset(&(&before & &after)) && found_tids.is_subset(&(&before | &after)));
+
+                // It takes writes, also where a slab was left frozen, and vacuum finds the pages that were leaked.
+                let twin = Entry { block: 1_000_000, ..list.last().copied().unwrap_or_else(|| source.entry()) };
+                recovered.insert(&twin).unwrap();
+                found.push(twin);
+                recovered.vacuum(|_| false).unwrap();
+                assert_eq!(contents(&recovered), found);
+                assert_no_page_is_lost(&recovered);
+            }
+        }
+    }
+}
+
+#[test]
+fn cancelled_work_leaves_a_whole_index() {
+    for seed in 0..56 {
+        let config = small_config(seed);
+        let mut source = Source::new(seed, config.key_count);
+        let (grid, mut list) = (built(config, &[]), Vec::new());
+        for step in 1..=400 {
+            let mut pauses_left = source.rng.u32(1..80);
+            let count_down = move || {
+                pauses_left -= 1;
+                if pauses_left == 0 {
+                    cancel();
+                }
+            };
+            if step % 100 == 0 {
+                let dead = choose_dead(&mut source.rng, &list);
+                grid.store
+                    .during_pauses(count_down, || unless_cancelled(|| grid.vacuum(|tid| dead.contains(&tid)).unwrap()));
+                grid.vacuum(|tid| dead.contains(&tid)).unwrap();
+                list.retain(|entry| !dead.contains(&entry.tid()));
+                source.verify(&grid, &list, 5);
+                assert_no_page_is_lost(&grid);
+            } else {
+                let entry = source.entry();
+                list.extend(
+                    grid.store
+                        .during_pauses(count_down, || unless_cancelled(|| grid.insert(&entry).unwrap()))
+                        .map(|()| entry),
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! One operation runs while others happen at every point where it holds no page lock.
+
+use super::memory::{Disk, Memory, cancel, unless_cancelled};
+use super::model::{Source, built, contents, peer, run, small_config, tids};
+use super::operations::choose_dead;
+use crate::grid::{Entry, Grid, Scan, Tid};
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+/// Other backends, and what they have done.
+struct Others {
+    grid: Grid<Memory>,
+    source: Source,
+    list: Vec<Entry>,
+    /// Dead rows, whose entries may or may not be gone.
+    dead: BTreeSet<Tid>,
+    /// Rows that a finished vacuum has removed, so that their TIDs may be reused.
+    reusable: BTreeSet<Tid>,
+    turns: usize,
+}
+
+impl Others {
+    fn new(seed: u64) -> (Grid<Memory>, Rc<RefCell<Self>>) {
+        let config = small_config(seed);
+        let mut source = Source::new(seed, config.key_count);
+        let list = source.entries(300);
+        let grid = built(config, &list);
+        let others =
+            Self { grid: peer(&grid), source, list, dead: BTreeSet::new(), reusable: BTreeSet::new(), turns: 0 };
+        (grid, Rc::new(RefCell::new(others)))
+    }
+
+    /// Some inserts are cancelled partway, which leaves frozen slabs and pages that nothing links to.
+    fn insert(&mut self) {
+        let (entry, mut pauses_left) = (self.source.entry(), self.source.rng.u32(1..60));
+        let count_down = move || {
+            pauses_left -= 1;
+            if pauses_left == 0 {
+                cancel();
+            }
+        };
+        let grid = &self.grid;
+        self.list.extend(
+            grid.store.during_pauses(count_down, || unless_cancelled(|| grid.insert(&entry).unwrap())).map(|()| entry),
+        );
+    }
+
+    fn vacuum(&mut self) {
+        self.dead.extend(choose_dead(&mut self.source.rng, &self.list).into_iter().step_by(3));
+        self.list.retain(|entry| !self.dead.contains(&entry.tid()));
+        if unless_cancelled(|| self.grid.vacuum(|tid| self.dead.contains(&tid)).unwrap()).is_some() {
+            self.reusable.clone_from(&self.dead);
+        }
+    }
+
+    fn meddle(others: &Rc<RefCell<Self>>, vacuums: bool) -> impl FnMut() + 'static {
+        let others = others.clone();
+        others.borrow_mut().turns = 40;
+        move || {
+            let mut others = others.borrow_mut();
+            if others.turns > 0 && others.source.rng.u8(..3) == 0 {
+                others.turns -= 1;
+                if vacuums && others.source.rng.u8(..5) == 0 {
+                    others.vacuum()
+                } else {
+                    (0..12).for_each(|_| others.insert())
+                }
+            }
+        }
+    }
+
+    fn verify(&mut self) {
+        self.vacuum();
+        self.list.sort_by_key(Entry::tid);
+        self.source.verify(&self.grid, &self.list, 5);
+    }
+}
+
+fn assert_complete_and_distinct(found: &[Entry], due: &[Entry], dead: &BTreeSet<Tid>) {
+    let found_tids = tids(found);
+    assert_eq!(found_tids.len(), found.len(), "a row came twice");
+    assert!(
+        due.iter().all(|entry| found_tids.contains(&entry.tid()) || dead.contains(&entry.tid())),
+        "a row is missing"
+    );
+}
+
+#[test]
+fn a_scan_misses_and_repeats_nothing_and_never_reads_a_reusable_tid() {
+    for seed in 0..140 {
+        let (grid, others) = Others::new(seed);
+        let (mut scan, mut found) = (Scan::default(), Vec::new());
+        let mut due = others.borrow().list.clone();
+        if seed % 2 == 0 {
+            (scan.query, due) = others.borrow_mut().source.query(&due);
+        }
+        scan.start();
+        let mut take = |entry: Entry| {
+            assert!(!others.borrow().reusable.contains(&entry.tid()));
+            found.push(entry);
+        };
+        grid.store.during_pauses(Others::meddle(&others, true), || {
+            while scan.next(&grid, |matches| matches.for_each_entry(&mut take)).unwrap() {}
+        });
+        assert_complete_and_distinct(&found, &due, &others.borrow().dead);
+    }
+}
+
+#[test]
+fn vacuum_sees_every_entry_once_beside_splits() {
+    for seed in 0..140 {
+        let (grid, others) = Others::new(seed);
+        let due = others.borrow().list.clone();
+        let (dead, mut asked) = (choose_dead(&mut others.borrow_mut().source.rng, &due), BTreeSet::new());
+        let is_dead = |tid: Tid| {
+            assert!(asked.insert(tid));
+            dead.contains(&tid)
+        };
+        grid.store.during_pauses(Others::meddle(&others, false), || grid.vacuum(is_dead).unwrap());
+        assert!(asked.is_superset(&tids(&due)));
+        others.borrow_mut().list.retain(|entry| !dead.contains(&entry.tid()));
+        assert_eq!(contents(&grid), others.borrow().list);
+        others.borrow_mut().verify();
+    }
+}
+
+#[test]
+fn inserts_and_the_checker_run_beside_writers() {
+    for seed in 0..84 {
+        let (grid, others) = Others::new(seed);
+        for _ in 0..12 {
+            let entry = others.borrow_mut().source.entry();
+            grid.store.during_pauses(Others::meddle(&others, true), || grid.insert(&entry).unwrap());
+            others.borrow_mut().list.push(entry);
+        }
+        grid.store.during_pauses(Others::meddle(&others, true), || grid.check().unwrap());
+        others.borrow_mut().verify();
+    }
+}
+
+#[test]
+fn a_standby_scans_right_while_records_replay() {
+    for seed in 0..84 {
+        let (grid, others) = Others::new(seed);
+        let (due, standby) =
+            (others.borrow().list.clone(), Grid { store: Memory::on(grid.store.disk()), config: grid.config });
+        grid.store.0.history.replace(Some(Vec::new()));
+        let mut meddle = Others::meddle(&others, true);
+        (0..60).for_each(|_| meddle());
+        let history: Vec<Disk> = grid.store.0.history.take().unwrap();
+        let (mut records, store, mut rng) =
+            (history.into_iter(), standby.store.clone(), fastrand::Rng::with_seed(seed));
+        let replay = move || {
+            if let Some(disk) = records.nth(rng.usize(..30)) {
+                store.0.disk.replace(disk);
+            }
+        };
+        let found = standby.store.during_pauses(replay, || run(&standby, Default::default()).unwrap());
+        assert_complete_and_distinct(&found, &due, &others.borrow().dead);
+    }
+}

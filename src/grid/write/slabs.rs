@@ -1,0 +1,132 @@
+//! Turns sorted entries into new slabs. A build and a rebuild both write through this.
+
+use super::stack::Stack;
+use crate::grid::Grid;
+use crate::grid::bounds::Bounds;
+use crate::grid::entry::Entry;
+use crate::grid::layout::{Filler, NextSubseq, PlannedCell, cut_at, cut_near, paper_cells};
+use crate::grid::order::Axis;
+use crate::grid::page::{Cell, Child, Directory, Header, Link, Role};
+use crate::grid::store::Store;
+
+/// All entries given to it are sorted along the slab axis.
+pub struct SlabWriter<'a, S> {
+    grid: &'a Grid<S>,
+    trunk: Stack<'a, S>,
+}
+
+impl<'a, S: Store> SlabWriter<'a, S> {
+    pub fn new(grid: &'a Grid<S>, top_limit: usize) -> Self {
+        Self { grid, trunk: Stack::new(grid, Role::Trunk, grid.config.slab_axis(), top_limit) }
+    }
+
+    /// The links to all that was written.
+    pub fn finish(self) -> Vec<Link> {
+        self.trunk.finish()
+    }
+
+    /// The paper's Algorithm 2, looking ahead by one column.
+    pub fn paper_columns(&mut self, mut source: impl Iterator<Item = Entry>, s: usize) {
+        let config = &self.grid.config;
+        let (axis, size) = (config.slab_axis(), s * s);
+        let (mut columns, mut cells) = (NextSubseq::new(axis, size), NextSubseq::new(axis.other(), s));
+        let (mut window, mut cut): (Vec<Entry>, Entry) = (Vec::new(), Entry::MIN);
+        loop {
+            window.extend(source.by_ref().take(size + s + 1 - window.len()));
+            let Some(&first) = window.first() else { return self.paper_column(&mut [], cut, s) };
+            if !columns.is_heavy(&first) {
+                cells = NextSubseq::new(axis.other(), s);
+            }
+            // Without keys, rows that have no duration get columns of their own.
+            let class = window.partition_point(|entry| config.key_count > 0 || entry.class() == first.class());
+            let mut length = columns.next(&window[..class]);
+            let next_cut;
+            if columns.is_heavy(&first) {
+                // Within one run both orders agree, so a heavy column can go out as slabs of whole cells.
+                let run = window.partition_point(|entry| axis.same_run(&first, entry));
+                let plan = paper_cells(&mut cells, &window[..run], size);
+                length = plan[plan.len() - 1].entries.end;
+                next_cut = cut_at(&window, length, axis);
+                self.write(&window, &plan, cut);
+            } else {
+                next_cut = cut_at(&window, length, axis);
+                self.paper_column(&mut window[..length], cut, s);
+            }
+            window.drain(..length);
+            if window.is_empty() {
+                return;
+            }
+            cut = next_cut;
+        }
+    }
+
+    /// Writes at most `s²` entries as one column.
+    pub fn paper_column(&mut self, entries: &mut [Entry], cut: Entry, s: usize) {
+        let axis = self.grid.config.cell_axis();
+        axis.sort(entries);
+        self.write(entries, &paper_cells(&mut NextSubseq::new(axis, s), entries, entries.len()), cut);
+    }
+
+    /// Writes slabs of the usual size, and a smaller one of what is left.
+    pub fn filled_slabs(&mut self, mut source: impl Iterator<Item = Entry>, filler: &Filler) {
+        let config = &self.grid.config;
+        let mut window: Vec<Entry> = source.by_ref().take(4 * config.max_entries).collect();
+        let (mut per_cell, mut cut) = (filler.entries_per_cell(&window), Entry::MIN);
+        loop {
+            let wanted = per_cell * config.cells_per_slab();
+            window.extend(source.by_ref().take((wanted + 1).saturating_sub(window.len())));
+            let length = cut_near(&window, wanted, Axis::Time);
+            let next_cut = cut_at(&window, length, Axis::Time);
+            per_cell = (length / self.filled_evenly(&mut window[..length], cut, 1, filler)).max(1);
+            window.drain(..length);
+            if window.is_empty() {
+                return;
+            }
+            cut = next_cut;
+        }
+    }
+
+    /// Writes `parts` slabs of about equal size, or more if they prove too large. Returns the number of cells.
+    pub fn filled_evenly(&mut self, entries: &mut [Entry], cut: Entry, parts: usize, filler: &Filler) -> usize {
+        let config = &self.grid.config;
+        if parts > 1 && entries.len() >= parts {
+            let position = cut_near(entries, entries.len() / parts, Axis::Time);
+            let next_cut = cut_at(entries, position, Axis::Time);
+            let (first, rest) = entries.split_at_mut(position);
+            return self.filled_evenly(first, cut, 1, filler) + self.filled_evenly(rest, next_cut, parts - 1, filler);
+        }
+        let plan = filler.plan(entries);
+        if plan.len() > config.max_links * 5 / 6 {
+            Axis::Time.sort(entries);
+            return self.filled_evenly(entries, cut, plan.len().div_ceil(config.cells_per_slab()), filler);
+        }
+        self.write(entries, &plan, cut);
+        plan.len()
+    }
+
+    fn write(&mut self, entries: &[Entry], plan: &[PlannedCell], cut: Entry) {
+        let (grid, config) = (self.grid, &self.grid.config);
+        let mut inner = Stack::new(grid, Role::Inner, config.cell_axis(), config.max_links);
+        for cell in plan {
+            let members = &entries[cell.entries.clone()];
+            let bounds = Bounds::of(members);
+            let child = grid.write_new_page(Role::Cell, |me| grid.fitting_cell(me, bounds, members));
+            inner.push(Link { cut: cell.cut, axis: cell.axis, child, bounds });
+        }
+        let links = inner.finish();
+        let (bounds, quota) = (Link::hull(&links), plan.iter().map(|cell| cell.entries.len()).sum());
+        let child = grid.write_new_page(Role::Slab, |me| {
+            let header =
+                Header { axis: config.slab_page_axis(), quota, laid_out: plan.len(), ..Header::new(me, bounds) };
+            Directory::image(&header, &links, config.key_count)
+        });
+        self.trunk.push(Link { cut, axis: config.slab_axis(), child, bounds });
+    }
+}
+
+impl<S: Store> Grid<S> {
+    /// The image of a cell whose entries are known to fit: they were planned to, or are some of one cell's.
+    pub(in crate::grid) fn fitting_cell(&self, me: Child, bounds: Bounds, entries: &[Entry]) -> Vec<u8> {
+        Cell::image(me, bounds, entries.len(), entries, self.config.key_count).expect("the entries fit a cell")
+    }
+}
