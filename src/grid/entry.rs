@@ -35,6 +35,14 @@ pub enum Period {
 }
 
 impl Period {
+    /// From the beginning of the first to the end of the last of some ranges in order.
+    pub fn hull(parts: &[Self]) -> Self {
+        match (parts.first(), parts.last()) {
+            (Some(&Self::Range(lower, _)), Some(&Self::Range(_, upper))) => Self::Range(lower, upper),
+            _ => Self::Empty,
+        }
+    }
+
     pub fn duration(self) -> Option<u64> {
         match self {
             Self::Range(Bound::At { value: start, finite: true, .. }, Bound::At { value: end, finite: true, .. }) => {
@@ -241,6 +249,7 @@ impl Entry {
         key.unwrap_or(NULL_KEY)
     }
 
+    #[cfg(test)]
     pub fn key(&self, position: usize) -> Option<i64> {
         (self.null_keys >> position & 1 == 0).then_some(self.keys[position])
     }

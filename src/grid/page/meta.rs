@@ -2,7 +2,6 @@
 
 use super::{META_BLOCK, u16_at, u32_at};
 use crate::grid::config::{Config, DimensionOrder, MIN_S, max_s};
-use crate::grid::entry::MAX_KEYS;
 use crate::grid::error::{Damage, Error, Result};
 use crate::grid::store::{Mode, Page, Store};
 
@@ -19,7 +18,7 @@ impl Meta {
         [&MAGIC[..], &FORMAT_VERSION.to_le_bytes(), &small, &s.to_le_bytes()].concat()
     }
 
-    pub fn read(store: &impl Store) -> Result<Config> {
+    pub fn read(store: &impl Store, key_count: usize) -> Result<Config> {
         let page = store.lock(META_BLOCK, Mode::Shared)?;
         let body = page.body();
         Damage::Meta.unless(body.starts_with(&MAGIC), META_BLOCK)?;
@@ -27,14 +26,14 @@ impl Meta {
         if version != FORMAT_VERSION {
             return Err(Error::UnknownVersion(version));
         }
-        let (key_count, fillfactor) = (usize::from(body[8]), usize::from(body[10]));
+        let fillfactor = usize::from(body[10]);
         let order = match body[9] {
             0 => DimensionOrder::DurationTime,
             1 => DimensionOrder::TimeDuration,
             _ => return Err(Damage::Meta.at(META_BLOCK)),
         };
         let s = Some(usize::from(u16_at(body, 12))).filter(|&s| s != 0);
-        let valid = key_count <= MAX_KEYS
+        let valid = usize::from(body[8]) == key_count
             && (10..=100).contains(&fillfactor)
             && s.is_none_or(|s| (MIN_S..=max_s(key_count)).contains(&s));
         Damage::Meta.unless(valid, META_BLOCK)?;

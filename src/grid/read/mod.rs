@@ -13,5 +13,5 @@ pub use profile::Profile;
 pub use query::Query;
 pub use scan::{Matches, Scan};
 pub use survey::CellSummary;
-pub use walk::{Walk, every_slot};
+pub use walk::Walk;
 pub use window::Window;

@@ -2,8 +2,8 @@
 
 use super::walk::{Walk, every_slot};
 use crate::grid::Grid;
-use crate::grid::bounds::Bounds;
-use crate::grid::entry::Entry;
+use crate::grid::bounds::{Bounds, Span};
+use crate::grid::entry::{Class, Entry};
 use crate::grid::error::Result;
 use crate::grid::order::Axis;
 use crate::grid::page::{Cell, Child, ROOT, Role, is_free};
@@ -16,6 +16,8 @@ pub struct CellSummary {
     pub entries: usize,
     /// Exact, unlike the stored bounds, which are rounded outward.
     pub bounds: Bounds,
+    /// Leaves out the starts that are absent or infinite.
+    pub finite_starts: Span<i64>,
     /// Part of a run of equal values that takes more than one cell or column.
     pub heavy: bool,
     column: (Child, usize),
@@ -40,12 +42,16 @@ impl<S: Store> Grid<S> {
             let run = |axis: Axis| {
                 entries.first().copied().filter(|first| entries.iter().all(|entry| axis.same_run(first, entry)))
             };
+            let mut finite_starts = Span::<i64>::NONE;
+            let has_start = |entry: &&Entry| entry.class() <= Class::OpenEnd && entry.start != i64::MAX;
+            entries.iter().filter(has_start).for_each(|entry| finite_starts.add(entry.start));
             cells.push(CellSummary {
                 column_no: 0,
                 cell_no: 0,
                 block: visit.step.child.block,
                 entries: entries.len(),
                 bounds: Bounds::of(&entries),
+                finite_starts,
                 heavy: false,
                 column: visit.step.column,
                 runs: Axis::BOTH.map(run),

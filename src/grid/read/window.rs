@@ -17,11 +17,13 @@ fn position(bound: Bound, inward: Position) -> Position {
     }
 }
 
-/// The positions of a range's bounds; `None` for the empty range.
-fn positions(period: Period) -> Option<(Position, Position)> {
-    match period {
-        Period::Range(lower, upper) => Some((position(lower, 1), position(upper, -1))),
-        Period::Empty | Period::Null => None,
+impl Period {
+    /// Numbers that order this range's bounds among all others; `None` if it has no bounds.
+    pub fn positions(self) -> Option<(Position, Position)> {
+        match self {
+            Self::Range(lower, upper) => Some((position(lower, 1), position(upper, -1))),
+            Self::Empty | Self::Null => None,
+        }
     }
 }
 
@@ -62,7 +64,7 @@ impl Window {
 
     /// The window that `spans` makes of the positions of `period`'s bounds, or `if_empty`.
     fn around(period: Period, if_empty: Self, spans: impl FnOnce(Position, Position) -> [Span<Position>; 2]) -> Self {
-        positions(period).map_or(if_empty, |(lower, upper)| {
+        period.positions().map_or(if_empty, |(lower, upper)| {
             let [lower, upper] = spans(lower, upper);
             Self { lower, upper, ..Self::shapes(Shapes::RANGES) }
         })

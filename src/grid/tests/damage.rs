@@ -142,6 +142,6 @@ fn the_meta_page_is_checked() {
     {
         let store = Victim::new().grid.store;
         overwrite(&store, 0, |page| page.body[offset] = 7);
-        assert_eq!(Meta::read(&store), Err(expected));
+        assert_eq!(Meta::read(&store, 0), Err(expected));
     }
 }

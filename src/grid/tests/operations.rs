@@ -16,7 +16,7 @@ pub fn choose_dead(rng: &mut Rng, list: &[Entry]) -> BTreeSet<crate::grid::Tid> 
 
 fn assert_no_page_is_lost(grid: &Grid<Memory>) {
     let (mut walk, mut linked) = (Walk::new(), 0);
-    while walk.next(grid, crate::grid::read::every_slot).unwrap().is_some() {
+    while walk.next(grid, |directory, slots| slots.extend(0..directory.count())).unwrap().is_some() {
         linked += 1;
     }
     assert_eq!(1 + linked + grid.count_free_pages().unwrap(), grid.store.block_count() as usize);
@@ -76,7 +76,7 @@ fn full_pages_agree_with_a_list() {
         let Config { key_count, order, .. } = small_config(seed);
         let config =
             Config::new(key_count, order, Some(max_s(key_count)).filter(|_| seed % 3 == 2), 100 - 8 * seed as usize);
-        assert_eq!(Meta::read(&built(config, &[]).store), Ok(config));
+        assert_eq!(Meta::read(&built(config, &[]).store, key_count), Ok(config));
         exercise(seed, config, 15_000);
     }
 }

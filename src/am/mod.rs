@@ -1,0 +1,55 @@
+//! The access method's callbacks, a file for each family, and the conditions that it answers.
+
+mod build;
+pub mod comparison;
+mod conditions;
+mod insert;
+mod options;
+mod scan;
+mod tuple;
+mod vacuum;
+mod validate;
+
+pub use build::for_each_row;
+pub use conditions::Strategy;
+pub use options::register_options;
+pub use scan::{is_rdindex, start_tally, take_tally};
+
+use crate::pg::index::SUPPORT_FUNCTION;
+use pgrx::pg_sys;
+
+/// The planner lies above this module, so its cost function is handed in.
+pub fn routine(amcostestimate: pg_sys::amcostestimate_function) -> pg_sys::IndexAmRoutine {
+    pg_sys::IndexAmRoutine {
+        type_: pg_sys::NodeTag::T_IndexAmRoutine,
+        amsupport: SUPPORT_FUNCTION,
+        amcanmulticol: true,
+        amoptionalkey: true,
+        amsearcharray: true,
+        amsearchnulls: true,
+        amclusterable: true,
+        // Neither is supported. Claiming them lets the build refuse with a message that says what is, and `property`
+        // tells the truth.
+        amcanunique: true,
+        amcaninclude: true,
+        amparallelvacuumoptions: (pg_sys::VACUUM_OPTION_PARALLEL_BULKDEL | pg_sys::VACUUM_OPTION_PARALLEL_COND_CLEANUP)
+            as u8,
+        ambuild: Some(build::build),
+        ambuildempty: Some(build::build_empty),
+        ambuildphasename: Some(build::phase_name),
+        aminsert: Some(insert::insert),
+        ambulkdelete: Some(vacuum::bulk_delete),
+        amvacuumcleanup: Some(vacuum::cleanup),
+        amcanreturn: Some(tuple::can_return),
+        amcostestimate,
+        amoptions: Some(options::parse),
+        amproperty: Some(validate::property),
+        amvalidate: Some(validate::validate),
+        ambeginscan: Some(scan::begin),
+        amrescan: Some(scan::rescan),
+        amgettuple: Some(scan::get_tuple),
+        amgetbitmap: Some(scan::get_bitmap),
+        amendscan: Some(scan::end),
+        ..Default::default()
+    }
+}

@@ -1,0 +1,162 @@
+//! What differs between PostgreSQL 15 and 18, and the few functions that pgrx does not bind.
+//!
+//! Each function here has the contract of the PostgreSQL function or macro that it is named after.
+
+use pgrx::pg_sys::{self, Buffer, Datum, Relation, ffi::pg_guard_ffi_boundary};
+
+/// From 17 on, subtracting an infinite timestamp gives an infinite interval. Before, it is an error.
+pub const HAS_INFINITE_INTERVALS: bool = cfg!(not(any(feature = "pg15", feature = "pg16")));
+
+unsafe extern "C-unwind" {
+    fn CheckForSerializableConflictIn(relation: Relation, tid: pg_sys::ItemPointer, block: pg_sys::BlockNumber);
+    fn multirange_deserialize(
+        range_type: *mut pg_sys::TypeCacheEntry,
+        multirange: *const pg_sys::varlena,
+        count: *mut i32,
+        ranges: *mut *mut *mut pg_sys::RangeType,
+    );
+}
+
+/// Against predicate locks on the whole relation.
+pub unsafe fn check_for_serializable_conflict_in(relation: Relation) {
+    // SAFETY: the caller has the relation open, and the boundary catches the error.
+    unsafe {
+        pg_guard_ffi_boundary(|| {
+            CheckForSerializableConflictIn(relation, std::ptr::null_mut(), pg_sys::InvalidBlockNumber)
+        })
+    }
+}
+
+/// The ranges of a multirange over `range_type`, in the current memory context.
+pub unsafe fn multirange_ranges(multirange: Datum, range_type: pg_sys::Oid) -> impl Iterator<Item = Datum> {
+    let (mut count, mut ranges) = (0, std::ptr::null_mut());
+    // SAFETY: the caller passes such a multirange, and `count` ranges come back.
+    unsafe {
+        let cache = pg_sys::lookup_type_cache(range_type, pg_sys::TYPECACHE_RANGE_INFO as i32);
+        let multirange = pg_sys::pg_detoast_datum(multirange.cast_mut_ptr());
+        pg_guard_ffi_boundary(|| multirange_deserialize(cache, multirange, &mut count, &mut ranges));
+        (0..count as usize).map(move |index| (*ranges.add(index)).into())
+    }
+}
+
+pub unsafe fn relation_needs_wal(relation: Relation) -> bool {
+    // SAFETY: the caller has the relation open.
+    unsafe {
+        #[cfg(feature = "pg15")]
+        let new_file = (*relation).rd_firstRelfilenodeSubid;
+        #[cfg(not(feature = "pg15"))]
+        let new_file = (*relation).rd_firstRelfilelocatorSubid;
+        (*(*relation).rd_rel).relpersistence as u8 == pg_sys::RELPERSISTENCE_PERMANENT
+            && (pg_sys::wal_level >= pg_sys::WalLevel::WAL_LEVEL_REPLICA as i32
+                || (*relation).rd_createSubid == 0 && new_file == 0)
+    }
+}
+
+/// Adds a zeroed page, and returns it pinned but not locked.
+pub unsafe fn extend(relation: Relation, fork: pg_sys::ForkNumber::Type) -> Buffer {
+    // SAFETY: the caller has the relation open.
+    unsafe {
+        #[cfg(feature = "pg15")]
+        {
+            pg_sys::LockRelationForExtension(relation, pg_sys::ExclusiveLock as i32);
+            let (new, mode) = (pg_sys::InvalidBlockNumber, pg_sys::ReadBufferMode::RBM_NORMAL);
+            let buffer = pg_sys::ReadBufferExtended(relation, fork, new, mode, std::ptr::null_mut());
+            pg_sys::UnlockRelationForExtension(relation, pg_sys::ExclusiveLock as i32);
+            buffer
+        }
+        #[cfg(not(feature = "pg15"))]
+        pg_sys::ExtendBufferedRel(
+            pg_sys::BufferManagerRelation { rel: relation, ..Default::default() },
+            fork,
+            std::ptr::null_mut(),
+            0,
+        )
+    }
+}
+
+pub fn vacuum_delay_point() {
+    // SAFETY: it takes no pointers and may be called anywhere that an interrupt may be served.
+    unsafe {
+        #[cfg(feature = "pg18")]
+        pg_sys::vacuum_delay_point(false);
+        #[cfg(not(feature = "pg18"))]
+        pg_sys::vacuum_delay_point();
+    }
+}
+
+/// The next datum of a sort, as a copy that the caller frees.
+pub unsafe fn tuplesort_getdatum(sort: *mut pg_sys::Tuplesortstate) -> Option<Datum> {
+    let (mut value, mut is_null, abbreviation) = (Datum::null(), false, std::ptr::null_mut());
+    // SAFETY: the caller passes a finished datum sort.
+    unsafe {
+        #[cfg(feature = "pg15")]
+        let found = pg_sys::tuplesort_getdatum(sort, true, &mut value, &mut is_null, abbreviation);
+        #[cfg(not(feature = "pg15"))]
+        let found = pg_sys::tuplesort_getdatum(sort, true, true, &mut value, &mut is_null, abbreviation);
+        found.then_some(value)
+    }
+}
+
+/// Counts scans and returned entries for `pg_stat_user_indexes` and EXPLAIN.
+pub unsafe fn count_index_use(scan: pg_sys::IndexScanDesc, scans: u64, entries: u64) {
+    // SAFETY: the caller passes a live scan, whose index is open.
+    unsafe {
+        #[cfg(feature = "pg18")]
+        if let Some(instrument) = (*scan).instrument.as_mut() {
+            instrument.nsearches += scans;
+        }
+        let index = (*scan).indexRelation;
+        if (*index).pgstat_info.is_null() && (*index).pgstat_enabled {
+            pg_sys::pgstat_assoc_relation(index);
+        }
+        let Some(status) = (*index).pgstat_info.as_mut() else { return };
+        #[cfg(feature = "pg15")]
+        let counters = (&mut status.t_counts.t_numscans, &mut status.t_counts.t_tuples_returned);
+        #[cfg(not(feature = "pg15"))]
+        let counters = (&mut status.counts.numscans, &mut status.counts.tuples_returned);
+        *counters.0 += scans as i64;
+        *counters.1 += entries as i64;
+    }
+}
+
+/// Begins the scan of an Index Scan node as the node itself would on its first row.
+pub unsafe fn index_beginscan(node: *mut pg_sys::IndexScanState) -> pg_sys::IndexScanDesc {
+    // SAFETY: the caller passes an initialised node, which owns both relations and outlives its scan.
+    unsafe {
+        let (table, index, keys) = ((*node).ss.ss_currentRelation, (*node).iss_RelationDesc, (*node).iss_NumScanKeys);
+        let snapshot = (*(*node).ss.ps.state).es_snapshot;
+        #[cfg(feature = "pg18")]
+        return pg_sys::index_beginscan(table, index, snapshot, &raw mut (*node).iss_Instrument, keys, 0);
+        #[cfg(not(feature = "pg18"))]
+        pg_sys::index_beginscan(table, index, snapshot, keys, 0)
+    }
+}
+
+pub fn owns_relation(relation: pg_sys::Oid) -> bool {
+    // SAFETY: catalog look-ups by OID, inside a transaction.
+    unsafe {
+        #[cfg(feature = "pg15")]
+        return pg_sys::pg_class_ownercheck(relation, pg_sys::GetUserId());
+        #[cfg(not(feature = "pg15"))]
+        pg_sys::object_ownercheck(pg_sys::RelationRelationId, relation, pg_sys::GetUserId())
+    }
+}
+
+/// From 17 on, maintenance commands evaluate index expressions under a safe `search_path`.
+pub fn restrict_search_path() {
+    // SAFETY: it takes no pointers; the caller has begun a GUC nesting level that undoes it.
+    #[cfg(not(any(feature = "pg15", feature = "pg16")))]
+    unsafe {
+        pg_sys::RestrictSearchPath();
+    }
+}
+
+pub unsafe fn estimate_array_length(_root: *mut pg_sys::PlannerInfo, array: *mut pg_sys::Node) -> f64 {
+    // SAFETY: the caller passes an expression of the query being planned.
+    unsafe {
+        #[cfg(any(feature = "pg15", feature = "pg16"))]
+        return pg_sys::estimate_array_length(array).into();
+        #[cfg(not(any(feature = "pg15", feature = "pg16")))]
+        pg_sys::estimate_array_length(_root, array)
+    }
+}

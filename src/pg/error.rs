@@ -1,0 +1,100 @@
+//! Every error that the extension raises itself, with its SQLSTATE.
+
+use crate::grid::{self, Tid};
+use pgrx::pg_sys::panic::ErrorReport;
+use pgrx::{PgLogLevel, PgSqlErrorCode};
+use thiserror::Error;
+
+#[derive(Debug, Error)]
+pub enum Error {
+    #[error("index \"{index}\" {cause}")]
+    Stored { index: String, cause: grid::Error },
+    #[error("index \"{index}\" has no entry for the row at ({},{})", .tid.block, .tid.offset)]
+    MissingRow { index: String, tid: Tid },
+    #[error("access method \"rdindex\" does not support {0}")]
+    Definition(&'static str),
+    #[error("value {s} out of bounds for option \"s\"")]
+    PageSize { s: usize, key_count: usize },
+    #[error("\"{0}\" is not an rdindex index")]
+    NotAnRdIndex(String),
+    #[error("\"{0}\" is a partitioned index, which stores nothing")]
+    Partitioned(String),
+    #[error("permission denied for index \"{0}\"")]
+    Denied(String),
+    #[error("cannot access temporary indexes of other sessions")]
+    OtherSessionsTemp,
+    #[error("cannot inspect index \"{0}\": {1}")]
+    Unavailable(String, &'static str),
+    #[error("the duration is out of range for type bigint")]
+    DurationOverflow,
+    #[error("invalid rdindex condition: {0}")]
+    Condition(&'static str),
+    #[error("out of memory")]
+    OutOfMemory,
+}
+
+impl Error {
+    fn code(&self) -> PgSqlErrorCode {
+        match self {
+            Self::Stored { cause: grid::Error::Corrupt { .. }, .. } | Self::MissingRow { .. } => {
+                PgSqlErrorCode::ERRCODE_INDEX_CORRUPTED
+            }
+            Self::Stored { .. } | Self::Definition(_) | Self::OtherSessionsTemp => {
+                PgSqlErrorCode::ERRCODE_FEATURE_NOT_SUPPORTED
+            }
+            Self::PageSize { .. } | Self::Condition(_) => PgSqlErrorCode::ERRCODE_INVALID_PARAMETER_VALUE,
+            Self::NotAnRdIndex(_) | Self::Partitioned(_) => PgSqlErrorCode::ERRCODE_WRONG_OBJECT_TYPE,
+            Self::Denied(_) => PgSqlErrorCode::ERRCODE_INSUFFICIENT_PRIVILEGE,
+            Self::Unavailable(..) => PgSqlErrorCode::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
+            Self::DurationOverflow => PgSqlErrorCode::ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
+            Self::OutOfMemory => PgSqlErrorCode::ERRCODE_OUT_OF_MEMORY,
+        }
+    }
+
+    fn detail(&self) -> Option<String> {
+        match self {
+            Self::Definition(_) => Some(
+                "An rdindex has up to three equality keys followed by one column of type tsrange, tstzrange, daterange, \
+                 int4range or int8range."
+                    .into(),
+            ),
+            Self::PageSize { key_count, .. } => Some(format!(
+                "Valid values are between \"{}\" and \"{}\" for an index with {key_count} key{}.",
+                grid::MIN_S,
+                grid::max_s(*key_count),
+                if *key_count == 1 { "" } else { "s" }
+            )),
+            _ => None,
+        }
+    }
+
+    fn hint(&self) -> Option<&'static str> {
+        match self {
+            Self::Stored { cause: grid::Error::UnknownVersion(_), .. } => {
+                Some("Install the release of rd_index that wrote it, or REINDEX it.")
+            }
+            Self::Stored { .. } | Self::MissingRow { .. } => Some("Please REINDEX it."),
+            Self::Definition(_) => Some(
+                "Write USING rdindex (key, period), or EXCLUDE USING rdindex (key WITH =, period WITH &&) to forbid overlaps.",
+            ),
+            Self::Partitioned(_) => Some("Inspect the index of each partition."),
+            Self::Denied(_) => Some("It takes ownership of the table or the role pg_stat_scan_tables."),
+            Self::OutOfMemory => Some("Lower maintenance_work_mem."),
+            _ => None,
+        }
+    }
+
+    #[cold]
+    #[track_caller]
+    pub fn raise(self) -> ! {
+        let mut report = ErrorReport::new(self.code(), self.to_string(), "rd_index");
+        if let Some(detail) = self.detail() {
+            report = report.set_detail(detail);
+        }
+        if let Some(hint) = self.hint() {
+            report = report.set_hint(hint);
+        }
+        report.report(PgLogLevel::ERROR);
+        unreachable!("an ERROR does not return")
+    }
+}

@@ -1,0 +1,18 @@
+//! Wrappers over the parts of PostgreSQL that the index uses.
+//!
+//! A backend has one thread, so its globals are read without synchronisation. An ERROR unwinds through Rust frames, and
+//! abort processing then releases locks and pins; guards here leave them alone while unwinding.
+
+pub mod buffers;
+pub mod compat;
+pub mod datum;
+pub mod error;
+pub mod function;
+pub mod index;
+pub mod list;
+pub mod memory;
+pub mod range;
+pub mod sort;
+pub mod time;
+pub mod visibility;
+mod wal;

@@ -1,0 +1,207 @@
+//! The five range types, read and written in their on-disk form so that no function is called for a row.
+//!
+//! That form is the type's OID, each bound that is present, and a byte of flags (see `rangetypes.c`).
+
+use super::compat::multirange_ranges;
+use super::datum::payload;
+use super::time::{self, DAY};
+use crate::grid::{Bound, Period};
+use pgrx::pg_sys::{self, Datum, Oid};
+
+const OID_SIZE: usize = 4;
+const EMPTY: u8 = pg_sys::RANGE_EMPTY as u8;
+const INCLUSIVE: [u8; 2] = [pg_sys::RANGE_LB_INC as u8, pg_sys::RANGE_UB_INC as u8];
+const ABSENT: [u8; 2] = [pg_sys::RANGE_LB_INF as u8, pg_sys::RANGE_UB_INF as u8];
+
+/// The bytes of a bound and whether it is inclusive; `None` if it is absent.
+type RawBound<'a> = Option<(&'a [u8], bool)>;
+
+/// `None` for the empty range.
+#[inline]
+fn split(payload: &[u8], element_size: usize) -> Option<[RawBound<'_>; 2]> {
+    let (flags, mut rest) = (payload[payload.len() - 1], &payload[OID_SIZE..]);
+    (flags & EMPTY == 0).then(|| {
+        [0, 1].map(|side| {
+            (flags & ABSENT[side] == 0).then(|| {
+                let bytes;
+                (bytes, rest) = rest.split_at(element_size);
+                (bytes, flags & INCLUSIVE[side] != 0)
+            })
+        })
+    })
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum RangeType {
+    Timestamp,
+    TimestampTz,
+    Date,
+    Int4,
+    Int8,
+}
+
+impl RangeType {
+    const ALL: [Self; 5] = [Self::Timestamp, Self::TimestampTz, Self::Date, Self::Int4, Self::Int8];
+
+    /// The OIDs of the range, its element and its multirange.
+    const fn oids(self) -> [Oid; 3] {
+        match self {
+            Self::Timestamp => [pg_sys::TSRANGEOID, pg_sys::TIMESTAMPOID, pg_sys::TSMULTIRANGEOID],
+            Self::TimestampTz => [pg_sys::TSTZRANGEOID, pg_sys::TIMESTAMPTZOID, pg_sys::TSTZMULTIRANGEOID],
+            Self::Date => [pg_sys::DATERANGEOID, pg_sys::DATEOID, pg_sys::DATEMULTIRANGEOID],
+            Self::Int4 => [pg_sys::INT4RANGEOID, pg_sys::INT4OID, pg_sys::INT4MULTIRANGEOID],
+            Self::Int8 => [pg_sys::INT8RANGEOID, pg_sys::INT8OID, pg_sys::INT8MULTIRANGEOID],
+        }
+    }
+
+    pub fn from_oid(oid: Oid) -> Option<Self> {
+        Self::ALL.into_iter().find(|range_type| range_type.oid() == oid)
+    }
+
+    pub fn from_element_oid(oid: Oid) -> Option<Self> {
+        Self::ALL.into_iter().find(|range_type| range_type.element_oid() == oid)
+    }
+
+    pub const fn oid(self) -> Oid {
+        self.oids()[0]
+    }
+
+    pub const fn element_oid(self) -> Oid {
+        self.oids()[1]
+    }
+
+    pub const fn multirange_oid(self) -> Oid {
+        self.oids()[2]
+    }
+
+    pub fn is_time(self) -> bool {
+        !matches!(self, Self::Int4 | Self::Int8)
+    }
+
+    /// The microseconds in one unit of a time type; one for integers.
+    pub fn tick(self) -> i128 {
+        if self == Self::Date { DAY } else { 1 }
+    }
+
+    pub fn element_size(self) -> usize {
+        if matches!(self, Self::Date | Self::Int4) { 4 } else { 8 }
+    }
+
+    /// The type that `duration()` returns.
+    pub fn duration_oid(self) -> Oid {
+        if self.is_time() { pg_sys::INTERVALOID } else { pg_sys::INT8OID }
+    }
+
+    /// `None` if an integer duration does not fit `bigint`.
+    pub fn duration_datum(self, duration: u64) -> Option<Datum> {
+        if self.is_time() {
+            Some(time::interval_of(i128::from(duration) * self.tick()))
+        } else {
+            i64::try_from(duration).ok().map(Datum::from)
+        }
+    }
+
+    /// Widens an element, keeping `-infinity` and `infinity` at the extremes.
+    #[inline]
+    pub fn element(self, value: Datum) -> i64 {
+        match (self, value.value() as i32) {
+            (Self::Date, i32::MIN) => i64::MIN,
+            (Self::Date, i32::MAX) => i64::MAX,
+            (Self::Date | Self::Int4, narrow) => narrow.into(),
+            _ => value.value() as i64,
+        }
+    }
+
+    #[inline]
+    pub fn element_datum(self, value: i64) -> Datum {
+        if self.element_size() == 4 { value.clamp(i32::MIN.into(), i32::MAX.into()).into() } else { value.into() }
+    }
+
+    #[inline]
+    pub fn bound(self, value: i64, inclusive: bool) -> Bound {
+        Bound::At { value, inclusive, finite: !self.is_time() || value != i64::MIN && value != i64::MAX }
+    }
+
+    /// `range` is a range of this type.
+    #[inline]
+    pub unsafe fn read(self, range: Datum) -> Period {
+        // SAFETY: a range is a varlena.
+        self.parse(unsafe { payload(range) })
+    }
+
+    /// Reads a range of any type: `None` if that is not one of the five.
+    #[inline]
+    pub unsafe fn read_any(range: Datum) -> Option<(Self, Period)> {
+        // SAFETY: a range is a varlena.
+        let payload = unsafe { payload(range) };
+        let range_type = Self::from_oid(u32::from_ne_bytes(*payload.first_chunk()?).into())?;
+        Some((range_type, range_type.parse(payload)))
+    }
+
+    #[inline]
+    fn parse(self, payload: &[u8]) -> Period {
+        let bound = |(bytes, inclusive): (&[u8], bool)| {
+            let value = match *bytes {
+                [a, b, c, d] => self.element(i32::from_ne_bytes([a, b, c, d]).into()),
+                _ => i64::from_ne_bytes(bytes.try_into().expect("an element has four or eight bytes")),
+            };
+            self.bound(value, inclusive)
+        };
+        split(payload, self.element_size()).map_or(Period::Empty, |[lower, upper]| {
+            Period::Range(lower.map_or(Bound::Absent, bound), upper.map_or(Bound::Absent, bound))
+        })
+    }
+
+    /// The ranges of a multirange of this type, in order.
+    pub unsafe fn read_multirange(self, multirange: Datum) -> Vec<Period> {
+        // SAFETY: the caller passes a multirange of this type.
+        unsafe { multirange_ranges(multirange, self.oid()).map(|range| self.read(range)).collect() }
+    }
+
+    /// Writes the payload of a range that is not NULL, and returns its length.
+    #[inline]
+    pub fn write(self, period: Period, out: &mut [u8]) -> usize {
+        out[..OID_SIZE].copy_from_slice(&self.oid().to_u32().to_ne_bytes());
+        let (mut length, mut flags) = (OID_SIZE, EMPTY);
+        if let Period::Range(lower, upper) = period {
+            flags = 0;
+            for (side, bound) in [lower, upper].into_iter().enumerate() {
+                let Bound::At { value, inclusive, .. } = bound else {
+                    flags |= ABSENT[side];
+                    continue;
+                };
+                flags |= if inclusive { INCLUSIVE[side] } else { 0 };
+                match self.element_size() {
+                    4 => out[length..][..4].copy_from_slice(&(self.element_datum(value).value() as i32).to_ne_bytes()),
+                    _ => out[length..][..8].copy_from_slice(&value.to_ne_bytes()),
+                }
+                length += self.element_size();
+            }
+        }
+        out[length] = flags;
+        length + 1
+    }
+
+    /// The least and greatest duration, in this type's units, that the right side of `@@` admits.
+    /// `limits` is a `durationrange` for the time types, and otherwise a range of this type.
+    #[inline]
+    pub unsafe fn read_durations(self, limits: Datum) -> (i128, i128) {
+        let element_size = if self.is_time() { size_of::<pg_sys::Interval>() } else { self.element_size() };
+        // SAFETY: a range is a varlena.
+        let Some([lower, upper]) = split(unsafe { payload(limits) }, element_size) else { return (1, 0) };
+        let value = |bytes: &[u8]| match *bytes {
+            [a, b, c, d] => i32::from_ne_bytes([a, b, c, d]).into(),
+            [a, b, c, d, e, f, g, h] => i64::from_ne_bytes([a, b, c, d, e, f, g, h]).into(),
+            // SAFETY: the remaining size is that of an interval.
+            _ => unsafe { time::length_of(bytes.as_ptr()) },
+        };
+        let least = lower.map_or(0, |(bytes, inclusive)| value(bytes) + i128::from(!inclusive));
+        let greatest = upper
+            .map_or(i128::from(u64::MAX) * self.tick(), |(bytes, inclusive)| value(bytes) - i128::from(!inclusive));
+        if self == Self::Date {
+            ((least + DAY - 1).div_euclid(DAY), greatest.div_euclid(DAY))
+        } else {
+            (least, greatest)
+        }
+    }
+}
