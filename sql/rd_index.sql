@@ -1,0 +1,272 @@
+-- Everything that CREATE EXTENSION makes. A change here ships with an upgrade script (docs/contributing.md).
+
+-- The access method
+
+CREATE FUNCTION rdindex_handler(internal) RETURNS index_am_handler
+    AS 'MODULE_PATHNAME', 'rdindex_handler' LANGUAGE c STRICT;
+COMMENT ON FUNCTION rdindex_handler(internal) IS 'handler of the rdindex access method';
+
+CREATE ACCESS METHOD rdindex TYPE INDEX HANDLER rdindex_handler;
+COMMENT ON ACCESS METHOD rdindex IS 'grid over the start and duration of ranges';
+
+-- Durations
+
+CREATE FUNCTION rdindex_interval_difference(interval, interval) RETURNS double precision
+    AS 'MODULE_PATHNAME', 'rdindex_interval_difference' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION rdindex_interval_difference(interval, interval) IS 'difference in seconds, for durationrange';
+
+CREATE TYPE durationrange AS RANGE (subtype = interval, subtype_diff = rdindex_interval_difference);
+COMMENT ON TYPE durationrange IS 'range of intervals';
+COMMENT ON FUNCTION durationrange(interval, interval) IS 'durationrange constructor';
+COMMENT ON FUNCTION durationrange(interval, interval, text) IS 'durationrange constructor';
+COMMENT ON TYPE durationmultirange IS 'multirange of intervals';
+COMMENT ON FUNCTION durationmultirange() IS 'durationmultirange constructor';
+COMMENT ON FUNCTION durationmultirange(durationrange) IS 'durationmultirange constructor';
+COMMENT ON FUNCTION durationmultirange(durationrange[]) IS 'durationmultirange constructor';
+COMMENT ON CAST (durationrange AS durationmultirange) IS 'multirange of one range';
+
+CREATE FUNCTION duration(tsrange) RETURNS interval
+    AS 'MODULE_PATHNAME', 'rdindex_duration' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION duration(tsrange) IS 'upper - lower, or NULL if empty or not finite';
+
+CREATE FUNCTION duration(tstzrange) RETURNS interval
+    AS 'MODULE_PATHNAME', 'rdindex_duration' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION duration(tstzrange) IS 'upper - lower, or NULL if empty or not finite';
+
+CREATE FUNCTION duration(daterange) RETURNS interval
+    AS 'MODULE_PATHNAME', 'rdindex_duration' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION duration(daterange) IS 'upper - lower, or NULL if empty or not finite';
+
+CREATE FUNCTION duration(int4range) RETURNS bigint
+    AS 'MODULE_PATHNAME', 'rdindex_duration' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION duration(int4range) IS 'upper - lower, or NULL if empty or not finite';
+
+CREATE FUNCTION duration(int8range) RETURNS bigint
+    AS 'MODULE_PATHNAME', 'rdindex_duration' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION duration(int8range) IS 'upper - lower, or NULL if empty or not finite';
+
+CREATE FUNCTION rdindex_lasts_selectivity(internal, oid, internal, integer) RETURNS double precision
+    AS 'MODULE_PATHNAME', 'rdindex_lasts_selectivity' LANGUAGE c STABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION rdindex_lasts_selectivity(internal, oid, internal, integer) IS 'restriction selectivity of @@';
+
+CREATE FUNCTION rdindex_lasts_join_selectivity(internal, oid, internal, smallint, internal) RETURNS double precision
+    AS 'MODULE_PATHNAME', 'rdindex_lasts_join_selectivity' LANGUAGE c STABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION rdindex_lasts_join_selectivity(internal, oid, internal, smallint, internal) IS 'join selectivity of @@';
+
+CREATE FUNCTION rdindex_lasts(tsrange, durationrange) RETURNS boolean
+    AS 'MODULE_PATHNAME', 'rdindex_lasts' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION rdindex_lasts(tsrange, durationrange) IS 'implementation of @@';
+CREATE OPERATOR @@ (
+    LEFTARG = tsrange, RIGHTARG = durationrange, FUNCTION = rdindex_lasts, COMMUTATOR = @@,
+    RESTRICT = rdindex_lasts_selectivity, JOIN = rdindex_lasts_join_selectivity
+);
+COMMENT ON OPERATOR @@ (tsrange, durationrange) IS 'has a duration within';
+
+CREATE FUNCTION rdindex_lasts(durationrange, tsrange) RETURNS boolean
+    AS 'MODULE_PATHNAME', 'rdindex_lasts_commuted' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION rdindex_lasts(durationrange, tsrange) IS 'implementation of @@';
+CREATE OPERATOR @@ (
+    LEFTARG = durationrange, RIGHTARG = tsrange, FUNCTION = rdindex_lasts, COMMUTATOR = @@,
+    RESTRICT = rdindex_lasts_selectivity, JOIN = rdindex_lasts_join_selectivity
+);
+COMMENT ON OPERATOR @@ (durationrange, tsrange) IS 'holds the duration of';
+
+CREATE FUNCTION rdindex_lasts(tstzrange, durationrange) RETURNS boolean
+    AS 'MODULE_PATHNAME', 'rdindex_lasts' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION rdindex_lasts(tstzrange, durationrange) IS 'implementation of @@';
+CREATE OPERATOR @@ (
+    LEFTARG = tstzrange, RIGHTARG = durationrange, FUNCTION = rdindex_lasts, COMMUTATOR = @@,
+    RESTRICT = rdindex_lasts_selectivity, JOIN = rdindex_lasts_join_selectivity
+);
+COMMENT ON OPERATOR @@ (tstzrange, durationrange) IS 'has a duration within';
+
+CREATE FUNCTION rdindex_lasts(durationrange, tstzrange) RETURNS boolean
+    AS 'MODULE_PATHNAME', 'rdindex_lasts_commuted' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION rdindex_lasts(durationrange, tstzrange) IS 'implementation of @@';
+CREATE OPERATOR @@ (
+    LEFTARG = durationrange, RIGHTARG = tstzrange, FUNCTION = rdindex_lasts, COMMUTATOR = @@,
+    RESTRICT = rdindex_lasts_selectivity, JOIN = rdindex_lasts_join_selectivity
+);
+COMMENT ON OPERATOR @@ (durationrange, tstzrange) IS 'holds the duration of';
+
+CREATE FUNCTION rdindex_lasts(daterange, durationrange) RETURNS boolean
+    AS 'MODULE_PATHNAME', 'rdindex_lasts' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION rdindex_lasts(daterange, durationrange) IS 'implementation of @@';
+CREATE OPERATOR @@ (
+    LEFTARG = daterange, RIGHTARG = durationrange, FUNCTION = rdindex_lasts, COMMUTATOR = @@,
+    RESTRICT = rdindex_lasts_selectivity, JOIN = rdindex_lasts_join_selectivity
+);
+COMMENT ON OPERATOR @@ (daterange, durationrange) IS 'has a duration within';
+
+CREATE FUNCTION rdindex_lasts(durationrange, daterange) RETURNS boolean
+    AS 'MODULE_PATHNAME', 'rdindex_lasts_commuted' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION rdindex_lasts(durationrange, daterange) IS 'implementation of @@';
+CREATE OPERATOR @@ (
+    LEFTARG = durationrange, RIGHTARG = daterange, FUNCTION = rdindex_lasts, COMMUTATOR = @@,
+    RESTRICT = rdindex_lasts_selectivity, JOIN = rdindex_lasts_join_selectivity
+);
+COMMENT ON OPERATOR @@ (durationrange, daterange) IS 'holds the duration of';
+
+CREATE FUNCTION rdindex_lasts(int4range, int4range) RETURNS boolean
+    AS 'MODULE_PATHNAME', 'rdindex_lasts' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION rdindex_lasts(int4range, int4range) IS 'implementation of @@';
+CREATE OPERATOR @@ (
+    LEFTARG = int4range, RIGHTARG = int4range, FUNCTION = rdindex_lasts,
+    RESTRICT = rdindex_lasts_selectivity, JOIN = rdindex_lasts_join_selectivity
+);
+COMMENT ON OPERATOR @@ (int4range, int4range) IS 'has a duration within';
+
+CREATE FUNCTION rdindex_lasts(int8range, int8range) RETURNS boolean
+    AS 'MODULE_PATHNAME', 'rdindex_lasts' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION rdindex_lasts(int8range, int8range) IS 'implementation of @@';
+CREATE OPERATOR @@ (
+    LEFTARG = int8range, RIGHTARG = int8range, FUNCTION = rdindex_lasts,
+    RESTRICT = rdindex_lasts_selectivity, JOIN = rdindex_lasts_join_selectivity
+);
+COMMENT ON OPERATOR @@ (int8range, int8range) IS 'has a duration within';
+
+-- The planner turns lower(period) >= x and the like into this. It is stable because comparing a timestamp with a
+-- timestamptz depends on the time zone.
+
+CREATE FUNCTION rdindex_compares(anyrange, record) RETURNS boolean
+    AS 'MODULE_PATHNAME', 'rdindex_compares' LANGUAGE c STABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION rdindex_compares(anyrange, record) IS 'implementation of @~';
+CREATE OPERATOR @~ (
+    LEFTARG = anyrange, RIGHTARG = record, FUNCTION = rdindex_compares, RESTRICT = positionsel, JOIN = positionjoinsel
+);
+COMMENT ON OPERATOR @~ (anyrange, record) IS 'plain SQL comparison as an rdindex condition';
+
+-- Operator classes for the range column. The numbers are those of Strategy in src/am/conditions.rs.
+
+CREATE OPERATOR CLASS tsrange_ops DEFAULT FOR TYPE tsrange USING rdindex AS
+    OPERATOR 1 << (anyrange, anyrange), OPERATOR 1 << (anyrange, anymultirange),
+    OPERATOR 2 &< (anyrange, anyrange), OPERATOR 2 &< (anyrange, anymultirange),
+    OPERATOR 3 && (anyrange, anyrange), OPERATOR 3 && (anyrange, anymultirange),
+    OPERATOR 4 &> (anyrange, anyrange), OPERATOR 4 &> (anyrange, anymultirange),
+    OPERATOR 5 >> (anyrange, anyrange), OPERATOR 5 >> (anyrange, anymultirange),
+    OPERATOR 6 -|- (anyrange, anyrange), OPERATOR 6 -|- (anyrange, anymultirange),
+    OPERATOR 7 @> (anyrange, anyrange), OPERATOR 7 @> (anyrange, anymultirange),
+    OPERATOR 8 <@ (anyrange, anyrange), OPERATOR 8 <@ (anyrange, anymultirange),
+    OPERATOR 16 @> (anyrange, anyelement), OPERATOR 18 = (anyrange, anyrange),
+    OPERATOR 40 @@ (tsrange, durationrange), OPERATOR 41 @~ (anyrange, record),
+    FUNCTION 1 duration(tsrange);
+COMMENT ON OPERATOR CLASS tsrange_ops USING rdindex IS 'tsrange column';
+COMMENT ON OPERATOR FAMILY tsrange_ops USING rdindex IS 'tsrange column';
+
+CREATE OPERATOR CLASS tstzrange_ops DEFAULT FOR TYPE tstzrange USING rdindex AS
+    OPERATOR 1 << (anyrange, anyrange), OPERATOR 1 << (anyrange, anymultirange),
+    OPERATOR 2 &< (anyrange, anyrange), OPERATOR 2 &< (anyrange, anymultirange),
+    OPERATOR 3 && (anyrange, anyrange), OPERATOR 3 && (anyrange, anymultirange),
+    OPERATOR 4 &> (anyrange, anyrange), OPERATOR 4 &> (anyrange, anymultirange),
+    OPERATOR 5 >> (anyrange, anyrange), OPERATOR 5 >> (anyrange, anymultirange),
+    OPERATOR 6 -|- (anyrange, anyrange), OPERATOR 6 -|- (anyrange, anymultirange),
+    OPERATOR 7 @> (anyrange, anyrange), OPERATOR 7 @> (anyrange, anymultirange),
+    OPERATOR 8 <@ (anyrange, anyrange), OPERATOR 8 <@ (anyrange, anymultirange),
+    OPERATOR 16 @> (anyrange, anyelement), OPERATOR 18 = (anyrange, anyrange),
+    OPERATOR 40 @@ (tstzrange, durationrange), OPERATOR 41 @~ (anyrange, record),
+    FUNCTION 1 duration(tstzrange);
+COMMENT ON OPERATOR CLASS tstzrange_ops USING rdindex IS 'tstzrange column';
+COMMENT ON OPERATOR FAMILY tstzrange_ops USING rdindex IS 'tstzrange column';
+
+CREATE OPERATOR CLASS daterange_ops DEFAULT FOR TYPE daterange USING rdindex AS
+    OPERATOR 1 << (anyrange, anyrange), OPERATOR 1 << (anyrange, anymultirange),
+    OPERATOR 2 &< (anyrange, anyrange), OPERATOR 2 &< (anyrange, anymultirange),
+    OPERATOR 3 && (anyrange, anyrange), OPERATOR 3 && (anyrange, anymultirange),
+    OPERATOR 4 &> (anyrange, anyrange), OPERATOR 4 &> (anyrange, anymultirange),
+    OPERATOR 5 >> (anyrange, anyrange), OPERATOR 5 >> (anyrange, anymultirange),
+    OPERATOR 6 -|- (anyrange, anyrange), OPERATOR 6 -|- (anyrange, anymultirange),
+    OPERATOR 7 @> (anyrange, anyrange), OPERATOR 7 @> (anyrange, anymultirange),
+    OPERATOR 8 <@ (anyrange, anyrange), OPERATOR 8 <@ (anyrange, anymultirange),
+    OPERATOR 16 @> (anyrange, anyelement), OPERATOR 18 = (anyrange, anyrange),
+    OPERATOR 40 @@ (daterange, durationrange), OPERATOR 41 @~ (anyrange, record),
+    FUNCTION 1 duration(daterange);
+COMMENT ON OPERATOR CLASS daterange_ops USING rdindex IS 'daterange column';
+COMMENT ON OPERATOR FAMILY daterange_ops USING rdindex IS 'daterange column';
+
+CREATE OPERATOR CLASS int4range_ops DEFAULT FOR TYPE int4range USING rdindex AS
+    OPERATOR 1 << (anyrange, anyrange), OPERATOR 1 << (anyrange, anymultirange),
+    OPERATOR 2 &< (anyrange, anyrange), OPERATOR 2 &< (anyrange, anymultirange),
+    OPERATOR 3 && (anyrange, anyrange), OPERATOR 3 && (anyrange, anymultirange),
+    OPERATOR 4 &> (anyrange, anyrange), OPERATOR 4 &> (anyrange, anymultirange),
+    OPERATOR 5 >> (anyrange, anyrange), OPERATOR 5 >> (anyrange, anymultirange),
+    OPERATOR 6 -|- (anyrange, anyrange), OPERATOR 6 -|- (anyrange, anymultirange),
+    OPERATOR 7 @> (anyrange, anyrange), OPERATOR 7 @> (anyrange, anymultirange),
+    OPERATOR 8 <@ (anyrange, anyrange), OPERATOR 8 <@ (anyrange, anymultirange),
+    OPERATOR 16 @> (anyrange, anyelement), OPERATOR 18 = (anyrange, anyrange),
+    OPERATOR 40 @@ (int4range, int4range), OPERATOR 41 @~ (anyrange, record),
+    FUNCTION 1 duration(int4range);
+COMMENT ON OPERATOR CLASS int4range_ops USING rdindex IS 'int4range column';
+COMMENT ON OPERATOR FAMILY int4range_ops USING rdindex IS 'int4range column';
+
+CREATE OPERATOR CLASS int8range_ops DEFAULT FOR TYPE int8range USING rdindex AS
+    OPERATOR 1 << (anyrange, anyrange), OPERATOR 1 << (anyrange, anymultirange),
+    OPERATOR 2 &< (anyrange, anyrange), OPERATOR 2 &< (anyrange, anymultirange),
+    OPERATOR 3 && (anyrange, anyrange), OPERATOR 3 && (anyrange, anymultirange),
+    OPERATOR 4 &> (anyrange, anyrange), OPERATOR 4 &> (anyrange, anymultirange),
+    OPERATOR 5 >> (anyrange, anyrange), OPERATOR 5 >> (anyrange, anymultirange),
+    OPERATOR 6 -|- (anyrange, anyrange), OPERATOR 6 -|- (anyrange, anymultirange),
+    OPERATOR 7 @> (anyrange, anyrange), OPERATOR 7 @> (anyrange, anymultirange),
+    OPERATOR 8 <@ (anyrange, anyrange), OPERATOR 8 <@ (anyrange, anymultirange),
+    OPERATOR 16 @> (anyrange, anyelement), OPERATOR 18 = (anyrange, anyrange),
+    OPERATOR 40 @@ (int8range, int8range), OPERATOR 41 @~ (anyrange, record),
+    FUNCTION 1 duration(int8range);
+COMMENT ON OPERATOR CLASS int8range_ops USING rdindex IS 'int8range column';
+COMMENT ON OPERATOR FAMILY int8range_ops USING rdindex IS 'int8range column';
+
+-- Operator classes for keys. A type with a support function is stored as that hash.
+
+CREATE OPERATOR FAMILY integer_ops USING rdindex;
+COMMENT ON OPERATOR FAMILY integer_ops USING rdindex IS 'integer keys';
+
+CREATE OPERATOR CLASS int2_ops DEFAULT FOR TYPE smallint USING rdindex FAMILY integer_ops AS
+    OPERATOR 18 = (smallint, smallint), OPERATOR 18 = (smallint, integer), OPERATOR 18 = (smallint, bigint);
+COMMENT ON OPERATOR CLASS int2_ops USING rdindex IS 'smallint key';
+
+CREATE OPERATOR CLASS int4_ops DEFAULT FOR TYPE integer USING rdindex FAMILY integer_ops AS
+    OPERATOR 18 = (integer, smallint), OPERATOR 18 = (integer, integer), OPERATOR 18 = (integer, bigint);
+COMMENT ON OPERATOR CLASS int4_ops USING rdindex IS 'integer key';
+
+CREATE OPERATOR CLASS int8_ops DEFAULT FOR TYPE bigint USING rdindex FAMILY integer_ops AS
+    OPERATOR 18 = (bigint, smallint), OPERATOR 18 = (bigint, integer), OPERATOR 18 = (bigint, bigint);
+COMMENT ON OPERATOR CLASS int8_ops USING rdindex IS 'bigint key';
+
+CREATE OPERATOR CLASS bool_ops DEFAULT FOR TYPE boolean USING rdindex AS
+    OPERATOR 18 =;
+COMMENT ON OPERATOR CLASS bool_ops USING rdindex IS 'boolean key';
+COMMENT ON OPERATOR FAMILY bool_ops USING rdindex IS 'boolean key';
+
+CREATE OPERATOR CLASS enum_ops DEFAULT FOR TYPE anyenum USING rdindex AS
+    OPERATOR 18 =;
+COMMENT ON OPERATOR CLASS enum_ops USING rdindex IS 'enum key';
+COMMENT ON OPERATOR FAMILY enum_ops USING rdindex IS 'enum key';
+
+CREATE OPERATOR CLASS text_ops DEFAULT FOR TYPE text USING rdindex AS
+    OPERATOR 18 =, FUNCTION 1 hashtext(text);
+COMMENT ON OPERATOR CLASS text_ops USING rdindex IS 'text or varchar key';
+COMMENT ON OPERATOR FAMILY text_ops USING rdindex IS 'text or varchar key';
+
+CREATE OPERATOR CLASS uuid_ops DEFAULT FOR TYPE uuid USING rdindex AS
+    OPERATOR 18 =, FUNCTION 1 uuid_hash(uuid);
+COMMENT ON OPERATOR CLASS uuid_ops USING rdindex IS 'uuid key';
+COMMENT ON OPERATOR FAMILY uuid_ops USING rdindex IS 'uuid key';
+
+-- Inspection. Each checks the caller's rights itself, and is kept out of workers, which cannot read temporary tables.
+
+CREATE FUNCTION rdindex_cells(regclass) RETURNS TABLE (
+    column_no integer, cell_no integer, block bigint, entries integer,
+    min_start text, max_start text, max_end text, min_duration text, max_duration text
+)
+    AS 'MODULE_PATHNAME', 'rdindex_cells' LANGUAGE c STRICT PARALLEL RESTRICTED;
+COMMENT ON FUNCTION rdindex_cells(regclass) IS 'the cells of an rdindex in grid order';
+
+CREATE FUNCTION rdindex_info(regclass) RETURNS jsonb
+    AS 'MODULE_PATHNAME', 'rdindex_info' LANGUAGE c STRICT PARALLEL RESTRICTED;
+COMMENT ON FUNCTION rdindex_info(regclass) IS 'options and size of an rdindex';
+
+CREATE FUNCTION rdindex_check(regclass, heapallindexed boolean DEFAULT false) RETURNS void
+    AS 'MODULE_PATHNAME', 'rdindex_check' LANGUAGE c STRICT PARALLEL RESTRICTED;
+COMMENT ON FUNCTION rdindex_check(regclass, boolean) IS 'verifies an rdindex';
+
+CREATE FUNCTION rdindex_plot(regclass) RETURNS text
+    AS 'MODULE_PATHNAME', 'rdindex_plot' LANGUAGE c STRICT PARALLEL RESTRICTED;
+COMMENT ON FUNCTION rdindex_plot(regclass) IS 'the grid of an rdindex as SVG';

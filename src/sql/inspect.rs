@@ -1,0 +1,127 @@
+//! `rdindex_cells`, `rdindex_info` and `rdindex_plot`.
+
+use super::access::with_index;
+use super::plot::{PlotCell, Unit, draw};
+use crate::grid::{CellSummary, DimensionOrder, FORMAT_VERSION, Shapes, Span, Store};
+use crate::pg::buffers::PAGE_SIZE;
+use crate::pg::datum::{output_text, varlena_of};
+use crate::pg::function::sql_function;
+use crate::pg::index::Index;
+use crate::pg::range::RangeType;
+use pgrx::IntoDatum;
+use pgrx::pg_sys::{self, Datum};
+use serde::Serialize;
+
+fn survey(index: &Index) -> Vec<CellSummary> {
+    index.settle(index.grid.survey())
+}
+
+fn cell_row(cell: &CellSummary, range_type: RangeType) -> [Option<Datum>; 9] {
+    let bounds = &cell.bounds;
+    let instant = |value: i64, absent: Shapes| {
+        // An integer has no way to say "without end".
+        let exists = bounds.shapes.meets(Shapes::RANGES) && (range_type.is_time() || !bounds.shapes.meets(absent));
+        // SAFETY: the datum is an element of the range type.
+        exists.then(|| unsafe { output_text(range_type.element_datum(value), range_type.element_oid()) })
+    };
+    let duration = |value: u64| match range_type.duration_datum(value) {
+        _ if bounds.durations.is_empty() => None,
+        // SAFETY: the duration of a time type is an interval.
+        Some(interval) if range_type.is_time() => Some(unsafe { output_text(interval, pg_sys::INTERVALOID) }),
+        _ => Some(varlena_of(value.to_string().as_bytes())),
+    };
+    let every_start_is_absent = bounds.shapes.and(Shapes::RANGES).within(Shapes::LOWER_ABSENT);
+    [
+        Some((cell.column_no as i32).into()),
+        Some((cell.cell_no as i32).into()),
+        Some(i64::from(cell.block).into()),
+        Some((cell.entries as i32).into()),
+        instant(bounds.starts.min, Shapes::LOWER_ABSENT),
+        instant(bounds.starts.max, if every_start_is_absent { Shapes::ALL } else { Shapes::NONE }),
+        instant(bounds.ends.max, Shapes::UPPER_ABSENT),
+        duration(bounds.durations.min),
+        duration(bounds.durations.max),
+    ]
+}
+
+sql_function! {
+    fn rdindex_cells(call) {
+        let (cells, range_type) = with_index(call.argument(0), |index, _| (survey(index), index.columns.range));
+        // SAFETY: `cell_row` gives the declared columns.
+        unsafe { call.return_rows(cells.iter().map(|cell| move || cell_row(cell, range_type))) };
+        Some(Datum::null())
+    }
+}
+
+#[derive(Serialize)]
+struct Info {
+    format_version: u32,
+    s: Option<usize>,
+    dimension_order: DimensionOrder,
+    fillfactor: usize,
+    keys: usize,
+    entries: usize,
+    columns: usize,
+    cells: usize,
+    heavy_cells: usize,
+    pages: u32,
+    free_pages: usize,
+    bytes_per_entry: Option<f64>,
+}
+
+impl Info {
+    fn of(index: &Index) -> Self {
+        let (cells, config, pages) = (survey(index), index.grid.config, index.grid.store.block_count());
+        let entries: usize = cells.iter().map(|cell| cell.entries).sum();
+        let hundredths = (100.0 * f64::from(pages) * PAGE_SIZE as f64 / entries as f64).round();
+        Self {
+            format_version: FORMAT_VERSION,
+            s: config.s,
+            dimension_order: config.order,
+            fillfactor: config.fillfactor,
+            keys: config.key_count,
+            entries,
+            columns: cells.last().map_or(0, |cell| cell.column_no + 1),
+            cells: cells.len(),
+            heavy_cells: cells.iter().filter(|cell| cell.heavy).count(),
+            pages,
+            free_pages: index.settle(index.grid.count_free_pages()),
+            bytes_per_entry: (entries > 0).then_some(hundredths / 100.0),
+        }
+    }
+}
+
+sql_function! {
+    fn rdindex_info(call) {
+        let info = with_index(call.argument(0), |index, _| Info::of(index));
+        pgrx::JsonB(serde_json::to_value(info).expect("numbers and names serialise")).into_datum()
+    }
+}
+
+fn plot_cell(cell: &CellSummary) -> PlotCell {
+    let Span { min: earliest, max: latest } = cell.finite_starts;
+    let Span { min: shortest, max: longest } = cell.bounds.durations;
+    PlotCell {
+        column: cell.column_no as u64,
+        entries: cell.entries as u64,
+        heavy: cell.heavy,
+        starts: (earliest <= latest).then_some((earliest, latest)),
+        durations: (shortest <= longest).then_some((shortest, longest)),
+    }
+}
+
+sql_function! {
+    fn rdindex_plot(call) {
+        let svg = with_index(call.argument(0), |index, _| {
+            let unit = match index.columns.range {
+                RangeType::Timestamp | RangeType::TimestampTz => Unit::Microseconds,
+                RangeType::Date => Unit::Days,
+                RangeType::Int4 | RangeType::Int8 => Unit::Integer,
+            };
+            draw(&index.name(), unit, &survey(index).iter().map(plot_cell).collect::<Vec<_>>())
+        });
+        // Character references keep the text ASCII, which is valid in every database encoding.
+        let escape = |letter: char| if letter.is_ascii() { letter.to_string() } else { format!("&#{};", u32::from(letter)) };
+        Some(varlena_of(svg.chars().map(escape).collect::<String>().as_bytes()))
+    }
+}

@@ -1,0 +1,19 @@
+//! What SQL calls. The declarations are in `sql/rd_index.sql`.
+
+mod access;
+mod check;
+mod inspect;
+mod operators;
+mod plot;
+
+use crate::pg::function::sql_function;
+use crate::pg::list::palloc;
+use crate::{am, planner};
+
+pgrx::extension_sql_file!("../../sql/rd_index.sql", name = "rd_index");
+
+sql_function! {
+    fn rdindex_handler(_call) {
+        Some(palloc(am::routine(Some(planner::estimate_cost))).into())
+    }
+}
