@@ -60,6 +60,19 @@ class Session:
                 copy.write_row(row)
 
     @contextmanager
+    def notices(self) -> Iterator[list[str]]:
+        messages: list[str] = []
+
+        def collect(notice: psycopg.errors.Diagnostic) -> None:
+            messages.append(notice.message_primary or "")
+
+        self._connection.add_notice_handler(collect)
+        try:
+            yield messages
+        finally:
+            self._connection.remove_notice_handler(collect)
+
+    @contextmanager
     def trial(self, settings: Mapping[str, str], hidden: Iterable[str] = ()) -> Iterator[None]:
         """A transaction, rolled back, with these settings and without the hidden indexes."""
         with self._connection.transaction(force_rollback=True):

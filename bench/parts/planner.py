@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import re
 import statistics
 from dataclasses import asdict
 from pathlib import Path
@@ -25,14 +26,7 @@ MOST_OF_THE_TABLE = 0.9
 QUANTILES = 10_000
 PLANNING_RUNS = 2000
 PLANNING_NOISE = 1.05
-# With these, a Bitmap Index Scan's cost is the number of index pages that it expects to read.
-PAGES_AS_COST = {
-    "random_page_cost": "1",
-    "seq_page_cost": "1",
-    "cpu_tuple_cost": "0",
-    "cpu_index_tuple_cost": "0",
-    "cpu_operator_cost": "0",
-}
+PREDICTION = re.compile(r"rdindex predicts ([\d.]+) page reads")
 
 
 class Conditions:
@@ -121,12 +115,14 @@ def _add_share(context: Context, case: str, passed: list[bool], least_percent: i
 
 def _page_reads(table: Table, sql: str) -> tuple[float, int]:
     """The index pages that the cost model predicts, and those that the scan reads."""
-    with Steering((RDINDEX,), SERIAL | Scan.BITMAP.settings() | PAGES_AS_COST).applied(table):
+    settings = SERIAL | Scan.BITMAP.settings() | {"client_min_messages": "debug1"}
+    with Steering((RDINDEX,), settings).applied(table), table.session.notices() as notices:
         plan = table.session.explain(sql, "ANALYZE, BUFFERS, TIMING 0")["Plan"]
-    for node in plan_nodes(plan):
-        if node["Node Type"] == Scan.BITMAP.value:
-            return node["Total Cost"], pages_touched(node)
-    raise BenchError(f"no bitmap scan on rdindex for: {sql}")
+    prediction = PREDICTION.search("\n".join(notices))
+    scans = [node for node in plan_nodes(plan) if node["Node Type"] == Scan.BITMAP.value]
+    if not prediction or len(scans) != 1:
+        raise BenchError(f"expected a prediction and one bitmap scan on rdindex for: {sql}")
+    return float(prediction[1]), pages_touched(scans[0])
 
 
 def _row_estimates(context: Context, conditions: Conditions) -> None:
