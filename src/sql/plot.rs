@@ -40,6 +40,8 @@ const STRIP_HEIGHT: f64 = 20.0;
 const STRIP_GAP: f64 = 10.0;
 /// A generous width for a character of a label.
 const CHAR_WIDTH: f64 = 7.2;
+/// Cells that cover the plane this many times over no longer look like a grid.
+const MANY_LAYERS: f64 = 5.0;
 const MAX_TITLE_CHARS: usize = 80;
 const NO_DURATION: &str = "no duration";
 
@@ -57,7 +59,15 @@ pub fn draw(title: &str, unit: Unit, cells: &[PlotCell]) -> String {
          <rect width='100%' height='100%' fill='#fff'/>\n\
          <text x='{MARGIN}' y='28' font-size='16' font-weight='bold'>{title}</text>"
     ));
-    svg.text(MARGIN, 48.0, "start", &summary(cells, merged));
+    let covered: f64 = shapes.iter().map(|shape| shape.rect.size()).sum();
+    let remark = if covered > MANY_LAYERS * plane.area.size() {
+        " Cells overlap, as they do when keys divide the rows."
+    } else if merged {
+        " Neighbouring cells are drawn as one."
+    } else {
+        ""
+    };
+    svg.text(MARGIN, 48.0, "start", &(summary(cells) + remark));
     plane.draw_axes(unit, &mut svg);
     for paint in Paint::ALL {
         let painted = shapes.iter().filter(|shape| shape.paint == paint);
@@ -151,7 +161,7 @@ impl Plane {
     }
 }
 
-fn summary(cells: &[PlotCell], merged: bool) -> String {
+fn summary(cells: &[PlotCell]) -> String {
     let entries = |cell: &PlotCell| i128::from(cell.entries);
     let count = |n: i128, one: &str, many: &str| format!("{} {}", with_commas(n), if n == 1 { one } else { many });
     let columns = cells.chunk_by(|a, b| a.column == b.column).count();
@@ -161,9 +171,6 @@ fn summary(cells: &[PlotCell], merged: bool) -> String {
         count(cells.len() as i128, "cell", "cells"),
         count(columns as i128, "column", "columns"),
     );
-    if merged {
-        summary += " Neighbouring cells are drawn as one.";
-    }
     let unplaced = cells.iter().filter(|cell| cell.starts.is_none());
     let unplaced: i128 = unplaced.map(entries).sum();
     if unplaced > 0 {

@@ -20,6 +20,10 @@ impl Rect {
         (self.left.midpoint(self.right), self.top.midpoint(self.bottom))
     }
 
+    pub fn size(&self) -> f64 {
+        (self.right - self.left) * (self.bottom - self.top)
+    }
+
     /// As SVG path data.
     pub fn outline(&self) -> String {
         format!("M{0:.1} {1:.1}H{2:.1}V{3:.1}H{0:.1}z", self.left, self.top, self.right, self.bottom)

@@ -112,6 +112,14 @@ fn each_kind_of_cell_has_its_place_and_paint() {
 }
 
 #[test]
+fn overlapping_cells_are_explained() {
+    for (layers, is_explained) in [(1, false), (10, true)] {
+        let cells: Vec<_> = (0..layers).map(|_| cell((0, 9), (0, 9))).collect();
+        assert_eq!(draw("t", Unit::Days, &cells).contains("Cells overlap"), is_explained);
+    }
+}
+
+#[test]
 fn an_empty_index_says_so() {
     let svg = draw("t", Unit::Days, &[]);
     assert!(svg.contains("0 entries in 0 cells") && svg.ends_with("</svg>\n"));
