@@ -24,7 +24,8 @@ TOLERANCE = 1.5
 GOOD_PERCENT = 95
 MOST_OF_THE_TABLE = 0.9
 QUANTILES = 10_000
-PLANNING_RUNS = 2000
+PLANNING_SESSIONS = 15
+PLANNING_RUNS = 200
 PLANNING_NOISE = 1.05
 PREDICTION = re.compile(r"rdindex predicts ([\d.]+) page reads")
 
@@ -100,7 +101,8 @@ def _sweep(context: Context, conditions: Conditions) -> None:
         context.add(Figure(data, f"predicted page reads, {name} error", "×", {OURS: error}))
     context.report.note(
         "The planner sweep crosses time and duration selectivities, fetching whole rows with the "
-        "planner's default settings, and with rdindex and GiST present. An error is the larger of "
+        "planner's default settings, and with rdindex and GiST present. Its times are EXPLAIN "
+        "ANALYZE's, without the cost of sending the rows. An error is the larger of "
         "estimate and truth divided by the smaller."
     )
 
@@ -143,25 +145,12 @@ def _row_estimates(context: Context, conditions: Conditions) -> None:
 
 def _planning_time(context: Context) -> None:
     """On a table with no rdindex, in sessions with and without the library."""
-    server = context.table.server
-    sql = f"SELECT * FROM unrelated WHERE period && '[2020-01-01,)' AND {DURATION} > '1 hour'"
-    with (
-        context.scratch_table(
-            "unrelated", f"SELECT * FROM {context.table.name} LIMIT 1000"
-        ) as table,
-        server.connect() as plain,
-        server.connect() as loaded,
-    ):
+    first_rows = f"SELECT * FROM {context.table.name} LIMIT 1000"
+    with context.scratch_table("unrelated", first_rows) as table:
         table.ensure(GIST)
-        loaded.run("LOAD 'rd_index'")
-        times: dict[Session, list[float]] = {plain: [], loaded: []}
-        for _ in range(PLANNING_RUNS):
-            for session, taken in times.items():
-                taken.append(session.explain(sql, "SUMMARY")["Planning Time"] * 1000)
-        if _has_library(plain) or not _has_library(loaded):
-            raise BenchError("exactly one of the two sessions should have the library loaded")
-    # EXPLAIN gives whole microseconds, too coarse for a plain median.
-    without, with_library = (statistics.median_grouped(map(round, t)) for t in times.values())
+        # Two backends differ by several percent through memory layout alone, so try many.
+        pairs = [_plan_in_new_sessions(table) for _ in range(PLANNING_SESSIONS)]
+    without, with_library = (statistics.median(times) for times in zip(*pairs, strict=True))
     data, case = context.data.name, "planning on a table with no rdindex"
     context.add(Figure(data, f"{case}, library not loaded", "µs", {OURS: without}))
     figure = Figure(data, f"{case}, library loaded", "µs", {OURS: with_library})
@@ -169,6 +158,21 @@ def _planning_time(context: Context) -> None:
         f"≤ {PLANNING_NOISE}× the above", with_library <= PLANNING_NOISE * without
     )
     context.add(figure)
+
+
+def _plan_in_new_sessions(table: Table) -> list[float]:
+    """The median microseconds without the library, and with it."""
+    sql = f"SELECT * FROM {table.name} WHERE period && '[2020-01-01,)' AND {DURATION} > '1 hour'"
+    with table.server.connect() as plain, table.server.connect() as loaded:
+        loaded.run("LOAD 'rd_index'")
+        times: dict[Session, list[int]] = {plain: [], loaded: []}
+        for _ in range(PLANNING_RUNS):
+            for session, taken in times.items():
+                taken.append(round(session.explain(sql, "SUMMARY")["Planning Time"] * 1000))
+        if _has_library(plain) or not _has_library(loaded):
+            raise BenchError("exactly one of the two sessions should have the library loaded")
+    # EXPLAIN gives whole microseconds, too coarse for a plain median.
+    return [statistics.median_grouped(taken) for taken in times.values()]
 
 
 def _has_library(session: Session) -> bool:
