@@ -90,10 +90,10 @@ ORDER BY position;
 \echo
 \pset tuples_only off
 \pset format aligned
-\pset title 'Queries (ms, best of 7)'
+\pset title 'Milliseconds to fetch the whole rows, and to count them (best of 7)'
 SELECT kind AS query, rd.matches AS "rows",
-       gist.fetch_ms AS "SELECT *: gist", rd.fetch_ms AS rdindex,
-       gist.count_ms AS "count(*): gist", rd.count_ms AS rdindex
+       gist.fetch_ms AS "fetch: gist", rd.fetch_ms AS "fetch: rdindex",
+       gist.count_ms AS "count: gist", rd.count_ms AS "count: rdindex"
 FROM queries JOIN runs AS gist USING (kind) JOIN runs AS rd USING (kind)
 WHERE gist.method = 'gist' AND rd.method = 'rdindex'
 ORDER BY position;

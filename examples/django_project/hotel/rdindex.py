@@ -23,7 +23,7 @@ class RdExclusionConstraint(ExclusionConstraint):
 
 
 @RangeField.register_lookup
-class Lasts(Lookup[bool]):
+class Lasts(Lookup):  # type: ignore[type-arg]  # Only the stubs make it generic.
     """`period__lasts=(shortest, longest)`: two timedeltas, both included; None for no limit."""
 
     lookup_name = "lasts"

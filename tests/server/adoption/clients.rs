@@ -24,10 +24,6 @@ fn assert_recipe_works(recipe: &str) -> Database<'static> {
         db.rows("SELECT indexname FROM pg_indexes WHERE indexdef LIKE '%USING rdindex%' ORDER BY indexname");
     assert_eq!(rdindexes, ["bookings_period", "no_double_booking"]);
     db.run(&read("examples/sample_bookings.sql"));
-    db.fails(
-        "INSERT INTO bookings (room, period) VALUES (1, '[2026-06-01,2026-06-09)')",
-        &SqlState::EXCLUSION_VIOLATION,
-    );
 
     db.force(Scan::Sequential);
     let expected = db.rows(
@@ -44,6 +40,11 @@ fn assert_recipe_works(recipe: &str) -> Database<'static> {
     db.wait_for("SELECT seq_scan + idx_scan > 0 FROM pg_stat_user_tables WHERE relname = 'bookings'");
     let returned = "SELECT sum(idx_tup_read) FROM pg_stat_user_indexes WHERE relname = 'bookings'";
     assert_eq!(db.value::<usize>(returned), expected.len());
+
+    db.fails(
+        "INSERT INTO bookings (room, period) VALUES (1, '[2026-06-01,2026-06-09)')",
+        &SqlState::EXCLUSION_VIOLATION,
+    );
     db
 }
 

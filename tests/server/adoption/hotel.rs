@@ -50,6 +50,7 @@ pub fn create(session: &Session) {
     book(session, 0..100);
     session.run(INDEXES);
     book(session, 100..150);
+    session.run("VACUUM ANALYZE bookings");
 }
 
 /// The definitions of the indexes, then the rows of each query. Fails unless the indexes are
