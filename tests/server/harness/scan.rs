@@ -24,6 +24,7 @@ const SWITCHES: [&str; 5] =
 
 impl Scan {
     /// For queries that name only what the index stores, and that it decides exactly.
+    /// The planner takes the count scan only once a vacuum has found all-visible pages.
     pub const ALL: &[Self] = &[Self::Index, Self::Bitmap, Self::IndexOnly, Self::Count];
     /// For queries that name only what the index stores.
     pub const RETURNING: &[Self] = &[Self::Index, Self::Bitmap, Self::IndexOnly];

@@ -50,6 +50,8 @@ impl Server {
         static SHARED: LazyLock<Server> = LazyLock::new(|| {
             Server::new(&["restart_after_crash = on", "shared_buffers = 256MB", "max_connections = 300"])
         });
+        // After a backend crashes, the tests that come later should still get their turn.
+        SHARED.wait_for_connections();
         &SHARED
     }
 
@@ -111,8 +113,12 @@ impl Server {
         postgres.arg("-D").arg(self.data_dir());
         postgres.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log);
         *self.postmaster.lock().unwrap() = Some(postgres.spawn().unwrap());
+        self.wait_for_connections();
+    }
+
+    fn wait_for_connections(&self) {
         wait_until("the server takes connections", || {
-            assert!(self.is_running(), "the server did not start:\n{}", self.log());
+            assert!(self.is_running(), "the server is not running:\n{}", self.log());
             Session::open(&self.dir, "postgres").is_ok()
         });
     }

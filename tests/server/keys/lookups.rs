@@ -58,6 +58,7 @@ fn a_boolean_key_is_an_index_condition_however_it_is_written() {
     let db = Database::fresh();
     db.run("CREATE TABLE flags AS SELECT (ARRAY[true, false, NULL])[n % 3 + 1] AS active, int4range(n, n + 9) AS period FROM generate_series(1, 300) n");
     db.run("CREATE INDEX ON flags USING rdindex (active, period)");
+    db.run("VACUUM flags");
     for condition in ["active", "NOT active", "active = true", "active IS FALSE"] {
         assert_eq!(db.assert_same_rows(&format!("SELECT * FROM flags WHERE {condition}"), Scan::ALL), 100);
     }
@@ -73,6 +74,7 @@ fn integer_keys_compare_across_widths() {
                  SELECT (n % 5 - 2)::{key_type} AS key, int4range(n, n + 9) AS period FROM generate_series(1, 500) n;
              CREATE INDEX ON by_{key_type} USING rdindex (key, period)"
         ));
+        db.run(&format!("VACUUM by_{key_type}"));
         let matches = |argument: &str| {
             db.assert_same_rows(&format!("SELECT * FROM by_{key_type} WHERE key = {argument}"), Scan::ALL)
         };

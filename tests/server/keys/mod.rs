@@ -10,11 +10,12 @@ const HASHED_TYPES: [(&str, &str); 2] = [("text", "hashtext"), ("uuid", "uuid_ha
 
 /// Two different values that hash alike.
 fn colliding_keys(db: &Session, key_type: &str, hash: &str) -> Vec<String> {
+    let key = format!("lpad(n::text, 32, '0')::{key_type}");
     let keys = db.rows(&format!(
-        "SELECT unnest(keys) FROM (
-             SELECT array_agg(key) AS keys
-             FROM (SELECT md5(n::text)::{key_type} AS key FROM generate_series(1, 200000) n) candidates
-             GROUP BY {hash}(key) HAVING count(*) = 2 ORDER BY {hash}(key) LIMIT 1) pair"
+        "SET LOCAL work_mem = '64MB';
+         SELECT {key} FROM unnest((
+             SELECT ARRAY[min(n), max(n)] FROM generate_series(1, 200000) n
+             GROUP BY {hash}({key}) HAVING count(*) > 1 ORDER BY min(n) LIMIT 1)) n"
     ));
     assert_eq!(keys.len(), 2, "no {key_type} values collide");
     keys

@@ -1,7 +1,7 @@
 //! The plans chosen under default settings.
 
 use crate::fixtures::bookings;
-use crate::harness::{Database, Scan};
+use crate::harness::{Database, Scan, Session};
 
 #[test]
 fn selective_conditions_get_the_index_even_beside_gist() {
@@ -78,9 +78,15 @@ fn an_interval_join_is_a_nested_loop_over_the_index() {
 fn plans_for_tables_without_the_index_are_left_alone() {
     let db = Database::fresh();
     bookings::create(&db, 5000);
-    db.run("CREATE INDEX ON bookings USING gist (period)");
-    let explain = "EXPLAIN SELECT count(*) FROM bookings WHERE period && '[2024-03-01,2024-03-02)' AND lower(period) > '2024-02-01'";
-    let before_loading = db.connect().rows(explain);
+    db.run(
+        "CREATE INDEX ON bookings USING gist (period);
+         CREATE INDEX ON bookings USING brin ((id + 1));
+         CREATE INDEX ON bookings (lower(period)); ANALYZE bookings",
+    );
+    let explain = |session: &Session| {
+        [bookings::OVERLAP, "lower(period) > '2024-12-01'", "upper_inf(period)", "id + 1 = 5"]
+            .map(|condition| session.rows(&format!("EXPLAIN SELECT count(*) FROM bookings WHERE {condition}")))
+    };
     db.run("LOAD 'rd_index'");
-    assert_eq!(db.rows(explain), before_loading);
+    assert_eq!(explain(&db), explain(&db.connect()));
 }

@@ -64,12 +64,12 @@ fn it_counts_what_the_snapshot_sees() {
     old.run("BEGIN ISOLATION LEVEL REPEATABLE READ");
     let at_first = old.compare_in_transaction(&query, &[Scan::Count]).unwrap();
     for (change, end) in [
-        ("DELETE FROM bookings WHERE id % 7 = 0", "ROLLBACK"),
-        ("DELETE FROM bookings WHERE id % 5 = 0", "COMMIT"),
+        ("DELETE FROM bookings WHERE id % 7 = 0 AND id < 2000", "ROLLBACK"),
+        ("DELETE FROM bookings WHERE id % 5 = 0 AND id < 2000", "COMMIT"),
         // Heap-only updates: the index keeps pointing at the first version.
-        ("UPDATE bookings SET room = 1 WHERE id % 3 = 0", "COMMIT"),
-        ("UPDATE bookings SET room = 2 WHERE id % 6 = 0", "COMMIT"),
-        ("UPDATE bookings SET period = '[2025-01-01,)' WHERE id % 11 = 0", "COMMIT"),
+        ("UPDATE bookings SET room = 1 WHERE id % 3 = 0 AND id < 2000", "COMMIT"),
+        ("UPDATE bookings SET room = 2 WHERE id % 6 = 0 AND id < 2000", "COMMIT"),
+        ("UPDATE bookings SET period = '[2025-01-01,)' WHERE id % 11 = 0 AND id < 2000", "COMMIT"),
         (&bookings::insert(500), "ROLLBACK"),
         (&bookings::insert(500), "COMMIT"),
     ] {

@@ -108,3 +108,15 @@ fn without_statistics_or_a_known_argument_the_guess_is_moderate() {
         assert!((30.0..=15_000.0).contains(&estimated), "{query}: {estimated}");
     }
 }
+
+#[test]
+fn statistics_too_thin_for_a_histogram_are_no_obstacle() {
+    let db = Database::fresh();
+    bookings::create_indexed(&db, 0, "");
+    for (period, matches) in [("NULL", 0), ("'empty'", 0), ("'[2024-01-01,2024-01-02)'", 1), ("'(,)'", 1)] {
+        db.run(&format!("INSERT INTO bookings (period) VALUES ({period}); ANALYZE bookings"));
+        for condition in ["period @@ '[1 hour,)'", "lower(period) > '2020-01-01'", "duration(period) > '1 hour'"] {
+            assert_eq!(db.assert_same_outcome(&bookings::periods(condition)), Ok(matches));
+        }
+    }
+}

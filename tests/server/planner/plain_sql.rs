@@ -301,3 +301,16 @@ fn updates_and_deletes_use_the_derived_conditions() {
         assert_eq!(db.rows(&statement).len(), long);
     }
 }
+
+#[test]
+fn a_condition_that_guards_a_subtraction_still_comes_first() {
+    let db = Database::fresh();
+    db.run(
+        "CREATE TABLE leases AS
+             SELECT daterange(start, CASE WHEN n % 10 = 0 THEN 'infinity' ELSE start + n END) AS period
+             FROM generate_series(1, 1000) n, CAST('2020-01-01' AS date) start;
+         CREATE INDEX ON leases USING rdindex (period)",
+    );
+    let query = "SELECT * FROM leases WHERE isfinite(upper(period)) AND upper(period) - lower(period) > 900";
+    assert_eq!(db.assert_same_outcome(query), Ok(90));
+}

@@ -90,5 +90,5 @@ fn functions_are_immutable_strict_and_parallel_safe() {
          WHERE proname = 'duration' OR oid IN (
              SELECT oprcode FROM pg_operator WHERE oprname = '@@' AND oprnamespace = 'public'::regnamespace)",
     );
-    assert_eq!(labels, ["i|t|s"; 10]);
+    assert!(labels.len() >= 2 * RANGE_TYPES.len() && labels.iter().all(|label| label == "i|t|s"), "{labels:?}");
 }

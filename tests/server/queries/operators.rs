@@ -90,6 +90,7 @@ fn timestamp_ranges_are_continuous() {
     let db = Database::fresh();
     bookings::create_indexed(&db, 0, "");
     db.run("INSERT INTO bookings (period) VALUES ('[2024-01-01,2024-01-02)')");
+    db.run("VACUUM bookings");
     for (condition, matches) in [
         ("period && '(2024-01-01 23:59:59.999999,2024-01-03)'", 1),
         ("period && '[2024-01-02,2024-01-03)'", 0),
@@ -154,4 +155,13 @@ fn domains_and_expressions() {
             db.assert_same_rows(&for_each_argument(arguments, &on_expression), Scan::FETCHING);
         }
     }
+}
+
+#[test]
+fn a_durationrange_may_stand_on_the_left() {
+    let db = Database::fresh();
+    bookings::create_indexed(&db, 2000, "");
+    let commuted = bookings::periods("durationrange '[1 hour,2 hours]' @@ period");
+    let matches = db.assert_same_rows(&bookings::periods(bookings::DURATION), Scan::ALL);
+    assert_eq!(db.assert_same_rows(&commuted, Scan::ALL), matches);
 }

@@ -13,10 +13,10 @@ fn an_empty_table_has_no_matches_until_its_first_row() {
         db.run("VACUUM bookings");
         db.run(bookings::CHECK);
         for condition in bookings::CONDITIONS {
-            assert_eq!(db.assert_same_rows(&bookings::periods(condition), Scan::ALL), 0);
+            assert_eq!(db.assert_same_rows(&bookings::periods(condition), Scan::RETURNING), 0);
         }
         db.run("INSERT INTO bookings (period) VALUES ('[2024-03-02,2024-03-03)')");
-        assert_eq!(db.assert_same_rows(&bookings::periods(bookings::OVERLAP), Scan::ALL), 1);
+        assert_eq!(db.assert_same_rows(&bookings::periods(bookings::OVERLAP), Scan::RETURNING), 1);
     }
 }
 

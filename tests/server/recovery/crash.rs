@@ -17,7 +17,7 @@ fn crash_under_load(columns: &str, options: &str, batch_size: u32) {
         server.start();
         db.reconnect();
         bookings::assert_sound(&db);
-        db.assert_same_rows("SELECT period FROM bookings", &[Scan::IndexOnly]);
+        db.assert_same_rows("SELECT period FROM bookings", &[Scan::IndexOnly, Scan::Count]);
     }
     assert_eq!(server.log().matches("automatic recovery in progress").count(), 4);
 

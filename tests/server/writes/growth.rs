@@ -144,7 +144,7 @@ fn heavy_runs_cost_no_more_as_they_grow() {
     let db = Database::fresh();
     let scattered = "(n * 7919::int8 % 1000003)::int";
     for (period, selective) in [
-        ("int4range(5, 10)".to_owned(), "period @> 10"),
+        ("int4range(5, 10)".to_owned(), "period @> 1000"),
         (format!("int4range(5, 6 + {scattered})"), "period @@ '[5000,5100]'"),
         (format!("int4range({scattered}, {scattered} + 5)"), "period @> 5000"),
         (format!("int4range({scattered}, NULL)"), "period @> 100"),
@@ -166,4 +166,22 @@ fn heavy_runs_cost_no_more_as_they_grow() {
             db.run("SELECT rdindex_check('runs_idx', true)");
         }
     }
+}
+
+/// The row needs wider packing than its full cell has, so one split is not enough.
+#[test]
+fn a_precise_row_fits_among_coarse_ones() {
+    let db = Database::fresh();
+    bookings::create(&db, 0);
+    db.run(&bookings::create_index("room, period", ""));
+    db.run(
+        "INSERT INTO bookings SELECT n, room, tsrange(day, day + interval '1 day')
+         FROM generate_series(1, 2) room, generate_series(1, 1200 - 300 * room) n,
+              LATERAL (SELECT timestamp '2024-01-01' + n * interval '1 day') t (day)",
+    );
+    db.run(
+        "SET LOCAL statement_timeout = '10s';
+         INSERT INTO bookings VALUES (0, 1, '[2026-07-01 10:11:12.123457,2026-07-02 10:11:13.5)')",
+    );
+    db.run(bookings::CHECK);
 }

@@ -1,7 +1,5 @@
 //! PostgreSQL's maintenance commands and kinds of table.
 
-use postgres::error::SqlState;
-
 use crate::fixtures::load::Load;
 use crate::fixtures::{bookings, info};
 use crate::harness::{Database, Scan, Server};
@@ -21,6 +19,7 @@ fn maintenance_leaves_a_sound_index_on_each_kind_of_table() {
             "VACUUM (FREEZE, ANALYZE) bookings",
             "VACUUM FULL bookings",
             "CLUSTER bookings USING by_id",
+            "CLUSTER bookings USING bookings_idx",
             "REINDEX INDEX bookings_idx",
             "REINDEX TABLE CONCURRENTLY bookings",
             "ALTER TABLE bookings ALTER room TYPE int USING room + 0",
@@ -38,13 +37,6 @@ fn maintenance_leaves_a_sound_index_on_each_kind_of_table() {
 }
 
 #[test]
-fn cluster_on_the_index_itself_is_refused() {
-    let db = Database::fresh();
-    bookings::create_indexed(&db, 10, "");
-    db.fails("CLUSTER bookings USING bookings_idx", &SqlState::FEATURE_NOT_SUPPORTED);
-}
-
-#[test]
 fn a_temporary_table_can_be_emptied_at_each_commit() {
     let db = Database::fresh();
     db.run("CREATE TEMP TABLE bookings (id int, room int, period tsrange) ON COMMIT DELETE ROWS");
@@ -52,7 +44,7 @@ fn a_temporary_table_can_be_emptied_at_each_commit() {
     let everything = bookings::periods("period && '(,)'");
     for _ in 0..3 {
         db.run(&format!("BEGIN; {}", bookings::insert(500)));
-        assert_eq!(db.compare_in_transaction(&everything, Scan::ALL).unwrap(), 500);
+        assert_eq!(db.compare_in_transaction(&everything, Scan::RETURNING).unwrap(), 500);
         db.run("COMMIT");
     }
 }
@@ -102,4 +94,19 @@ fn concurrent_builds_miss_no_row_and_double_none() {
             db.run("DROP INDEX CONCURRENTLY bookings_idx");
         }
     });
+}
+
+/// CLUSTER copies the table through the index, so a row that the scan missed would be lost.
+#[test]
+fn cluster_on_the_index_keeps_every_row() {
+    let db = Database::fresh();
+    bookings::create_indexed(&db, 3000, "s = 5");
+    db.run(
+        "INSERT INTO bookings VALUES (0, 0, NULL), (0, 0, 'empty'), (0, 0, '(,)');
+         UPDATE bookings SET room = 0 WHERE id % 3 = 0; DELETE FROM bookings WHERE id % 5 = 1",
+    );
+    let rows = "SELECT * FROM bookings ORDER BY id, period";
+    let before = db.rows(rows);
+    db.run("CLUSTER bookings USING bookings_idx");
+    assert!(db.rows(rows) == before);
 }
