@@ -7,6 +7,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from bench import BenchError
+
 OURS = "rdindex"
 _STARTED = time.monotonic()
 
@@ -111,10 +113,13 @@ class Report:
 
 
 def load_figures(path: Path) -> list[Figure]:
-    return [
-        Figure(**saved | {"target": saved["target"] and Target(**saved["target"])})
-        for saved in json.loads(path.read_text())["figures"]
-    ]
+    try:
+        return [
+            Figure(**saved | {"target": saved["target"] and Target(**saved["target"])})
+            for saved in json.loads(path.read_text())["figures"]
+        ]
+    except (ValueError, KeyError, TypeError) as error:
+        raise BenchError(f"{path} does not hold results saved with --json ({error})") from error
 
 
 def _bullets(lines: Iterable[str]) -> str:
