@@ -95,7 +95,7 @@ pub unsafe extern "C-unwind" fn build(
 ) -> *mut pg_sys::IndexBuildResult {
     // SAFETY: PostgreSQL passes an open, empty index.
     let index = unsafe { create(relation, ForkNumber::MAIN_FORKNUM) };
-    let (mut sorter, mut entries) = (Sorter::new(index.grid.config.slab_axis()), 0);
+    let (mut sorter, mut entries) = (Sorter::new(index.grid.config.slab_axis(), index.grid.config.key_count), 0);
     report(pg_sys::PROGRESS_CREATEIDX_SUBPHASE, SCANNING);
     let take = |entry: Entry| {
         entries += 1;

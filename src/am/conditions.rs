@@ -106,7 +106,7 @@ impl Translator {
                     self.windows.push(Window::lasting(least, greatest));
                 }
                 Strategy::Compares => {
-                    if let Some(comparison) = Comparison::read(argument, range_type) {
+                    for comparison in Comparison::read(argument, range_type) {
                         comparison.add_windows(&mut self.windows, query);
                     }
                 }

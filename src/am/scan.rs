@@ -76,7 +76,7 @@ pub unsafe extern "C-unwind" fn begin(
             is_started: false,
             is_lossy: false,
             batch: Batch::default(),
-            tuple: TupleBuffer::EMPTY,
+            tuple: TupleBuffer::default(),
             visibility: None,
             tally: None,
             context,
@@ -118,6 +118,12 @@ pub unsafe extern "C-unwind" fn end(scan: IndexScanDesc) {
     }
 }
 
+/// Settles a whole cell at once, where that is quicker than asking about each match.
+fn is_all_visible(matches: &Matches<'_>, visibility: &mut Visibility) -> bool {
+    let count = matches.count();
+    count >= 64 && visibility.covers(matches.blocks(), count)
+}
+
 impl Batch {
     fn clear(&mut self) {
         self.tids.clear();
@@ -130,17 +136,17 @@ impl Batch {
     }
 
     fn take_entries(&mut self, matches: &Matches<'_>, visibility: &mut Visibility) -> grid::Result<()> {
-        matches.for_each_entry(|entry| self.entries.push((entry, visibility.is_all_visible(entry.block))))
+        let is_settled = is_all_visible(matches, visibility);
+        matches.for_each_entry(|entry| self.entries.push((entry, is_settled || visibility.is_all_visible(entry.block))))
     }
 
     /// Takes the TIDs that need a look at the table, and returns how many others there are.
     fn take_uncounted(&mut self, matches: &Matches<'_>, visibility: &mut Visibility) -> grid::Result<u64> {
-        let count = matches.count();
-        if count < 16 || !visibility.covers(matches.blocks(), count) {
+        if !is_all_visible(matches, visibility) {
             matches
                 .for_each_tid(|tid| self.tids.extend(Some(tid).filter(|tid| !visibility.is_all_visible(tid.block))))?;
         }
-        Ok((count - self.tids.len()) as u64)
+        Ok((matches.count() - self.tids.len()) as u64)
     }
 }
 

@@ -1,6 +1,6 @@
 //! The index tuples of an index-only scan, formed in one reused buffer.
 
-use crate::grid::{Entry, Period};
+use crate::grid::{Entry, MAX_KEYS, Period};
 use crate::pg::index::{Columns, KeyType};
 use pgrx::pg_guard;
 use pgrx::pg_sys;
@@ -17,47 +17,92 @@ pub unsafe extern "C-unwind" fn can_return(index: pg_sys::Relation, column: i32)
     columns.is_ok_and(|columns| columns.keys().get(column as usize - 1).is_none_or(|key| !key.is_hashed()))
 }
 
-/// Has room for a header with NULL bits, three `bigint` keys and a range.
+/// Where a value lies in the tuple, and its size; zero if the tuple has no such value.
+#[derive(Clone, Copy, Default)]
+struct Field {
+    offset: u8,
+    size: u8,
+}
+
 #[repr(C, align(8))]
-pub struct TupleBuffer([u8; 72]);
+pub struct TupleBuffer {
+    /// Has room for a header with NULL bits, three `bigint` keys and a range.
+    bytes: [u8; 72],
+    /// Entries with one tag differ only in the values of these fields.
+    tag: Option<u8>,
+    keys: [Field; MAX_KEYS],
+    bounds: [Field; 2],
+}
+
+impl Default for TupleBuffer {
+    fn default() -> Self {
+        Self { bytes: [0; 72], tag: None, keys: Default::default(), bounds: Default::default() }
+    }
+}
 
 impl TupleBuffer {
-    pub const EMPTY: Self = Self([0; 72]);
-
-    /// Lays `entry` out as `index_form_tuple` would, with hashed keys as NULL. The range keeps a full header, so that
-    /// functions can read it in place.
     #[inline]
     pub fn form(&mut self, entry: &Entry, columns: &Columns) -> pg_sys::IndexTuple {
-        *self = Self::EMPTY;
-        let (bytes, keys, period) = (&mut self.0, columns.keys(), entry.period(columns.range.is_time()));
+        if self.tag != Some(entry.tag()) {
+            self.lay_out(entry, columns);
+        }
+        for position in 0..columns.keys().len() {
+            self.put(self.keys[position], entry.keys[position]);
+        }
+        let (start, end) = entry.extent().unwrap_or_default();
+        self.put(self.bounds[0], columns.range.narrow(start));
+        self.put(self.bounds[1], columns.range.narrow(end));
+        self.bytes.as_mut_ptr().cast()
+    }
+
+    #[inline]
+    fn put(&mut self, Field { offset, size }: Field, value: i64) {
+        let place = &mut self.bytes[usize::from(offset) % 64..];
+        match size {
+            8 => place[..8].copy_from_slice(&value.to_ne_bytes()),
+            4 => place[..4].copy_from_slice(&(value as i32).to_ne_bytes()),
+            2 => place[..2].copy_from_slice(&(value as i16).to_ne_bytes()),
+            1 => place[0] = u8::from(value != 0),
+            _ => {}
+        }
+    }
+
+    /// Writes all but the values as `index_form_tuple` would, with hashed keys as NULL. The range keeps a full header,
+    /// so that functions can read it in place.
+    #[cold]
+    fn lay_out(&mut self, entry: &Entry, columns: &Columns) {
+        *self = Self { tag: Some(entry.tag()), ..Self::default() };
+        let (keys, period) = (columns.keys(), entry.period(columns.range.is_time()));
         let hashed =
             keys.iter().enumerate().fold(0, |bits, (position, key)| bits | u8::from(key.is_hashed()) << position);
         let nulls = entry.null_keys | hashed | u8::from(period == Period::Null) << keys.len();
         let (mut end, mut info) = (HEADER_SIZE, pg_sys::INDEX_VAR_MASK as u16);
         if nulls != 0 {
-            (bytes[HEADER_SIZE], end, info) = (!nulls, HEADER_SIZE_WITH_NULLS, info | pg_sys::INDEX_NULL_MASK as u16);
+            (self.bytes[HEADER_SIZE], end, info) =
+                (!nulls, HEADER_SIZE_WITH_NULLS, info | pg_sys::INDEX_NULL_MASK as u16);
         }
+        let field = |offset: usize, size: usize| Field { offset: offset as u8, size: size as u8 };
         for (position, key) in keys.iter().enumerate().filter(|(position, _)| nulls >> position & 1 == 0) {
-            let mut put = |value: &[u8]| {
-                end = end.next_multiple_of(value.len()) + value.len();
-                bytes[end - value.len()..end].copy_from_slice(value);
+            let size = match key {
+                KeyType::Boolean => 1,
+                KeyType::Integer(pg_sys::INT2OID) => 2,
+                KeyType::Integer(pg_sys::INT8OID) => 8,
+                _ => 4,
             };
-            let value = entry.keys[position];
-            match key {
-                KeyType::Boolean => put(&[u8::from(value != 0)]),
-                KeyType::Integer(pg_sys::INT2OID) => put(&(value as i16).to_ne_bytes()),
-                KeyType::Integer(pg_sys::INT8OID) => put(&value.to_ne_bytes()),
-                _ => put(&(value as i32).to_ne_bytes()),
-            }
+            self.keys[position] = field(end.next_multiple_of(size), size);
+            end = end.next_multiple_of(size) + size;
         }
         if period != Period::Null {
-            let start = end.next_multiple_of(columns.range.element_size());
-            let size = VARLENA_HEADER_SIZE + columns.range.write(period, &mut bytes[start + VARLENA_HEADER_SIZE..]);
-            let header = if cfg!(target_endian = "little") { size << 2 } else { size } as u32;
-            bytes[start..][..VARLENA_HEADER_SIZE].copy_from_slice(&header.to_ne_bytes());
-            end = start + size;
+            let element_size = columns.range.element_size();
+            let start = end.next_multiple_of(element_size);
+            let payload = start + VARLENA_HEADER_SIZE;
+            let (bounds, length) = columns.range.write_frame(period, &mut self.bytes[payload..]);
+            self.bounds =
+                bounds.map(|offset| offset.map_or(Field::default(), |offset| field(payload + offset, element_size)));
+            end = payload + length;
+            let header = if cfg!(target_endian = "little") { (end - start) << 2 } else { end - start } as u32;
+            self.bytes[start..payload].copy_from_slice(&header.to_ne_bytes());
         }
-        bytes[INFO_OFFSET..HEADER_SIZE].copy_from_slice(&(info | end as u16).to_ne_bytes());
-        bytes.as_mut_ptr().cast()
+        self.bytes[INFO_OFFSET..HEADER_SIZE].copy_from_slice(&(info | end as u16).to_ne_bytes());
     }
 }

@@ -129,6 +129,7 @@ impl Shapes {
     pub const NONE: Self = Self(0);
     pub const ALL: Self = Self((1 << Shape::COUNT) - 1);
     pub const FINITE: Self = Self(0b1111);
+    pub const FINITE_UPPER_EXCLUSIVE: Self = Self(0b1010);
     pub const EMPTY: Self = Self::only(Shape::first_of(Class::Empty));
     pub const NULL: Self = Self::only(Shape::first_of(Class::Null));
     /// Neither empty nor NULL.
@@ -211,7 +212,6 @@ impl Entry {
         shape: Shape::first_of(Class::Null),
         null_keys: 0,
     };
-    pub const PACKED_SIZE: usize = 48;
 
     pub fn new(keys: &[Option<i64>], period: Period, tid: Tid) -> Self {
         let (shape, start) = match period {
@@ -299,27 +299,27 @@ impl Entry {
     pub const SHAPE_BITS: u8 = (1 << Self::NULL_SHIFT) - 1;
 
     /// A form for temporary files; cells use a tighter one.
-    pub fn to_bytes(self) -> [u8; Self::PACKED_SIZE] {
+    #[inline]
+    pub fn write_to(&self, bytes: &mut Vec<u8>, key_count: usize) {
         let row = u64::from(self.block) << 32 | u64::from(self.offset) << 16 | u64::from(self.tag());
-        let [first, second, third] = self.keys.map(i64::cast_unsigned);
-        let words = [first, second, third, self.start.cast_unsigned(), self.duration, row].map(u64::to_le_bytes);
-        let mut bytes = [0; Self::PACKED_SIZE];
-        bytes.copy_from_slice(words.as_flattened());
-        bytes
+        bytes.extend_from_slice([row, self.start.cast_unsigned(), self.duration].map(u64::to_le_bytes).as_flattened());
+        self.keys[..key_count].iter().for_each(|key| bytes.extend_from_slice(&key.to_le_bytes()));
     }
 
-    pub fn from_bytes(bytes: &[u8; Self::PACKED_SIZE]) -> Self {
-        let word = |position: usize| u64::from_le_bytes(bytes.as_chunks().0[position]);
-        let row = word(5);
-        Self {
-            keys: [0, 1, 2].map(|position| word(position).cast_signed()),
-            start: word(3).cast_signed(),
-            duration: word(4),
-            block: (row >> 32) as u32,
-            offset: (row >> 16) as u16,
-            shape: Shape(row as u8 & Self::SHAPE_BITS),
-            null_keys: row as u8 >> Self::NULL_SHIFT,
-        }
+    pub fn read_all(bytes: &[u8], key_count: usize) -> impl Iterator<Item = Self> {
+        bytes.as_chunks().0.chunks_exact(3 + key_count).map(|words| {
+            let word = |position: usize| words.get(position).map_or(0, |&word| u64::from_le_bytes(word));
+            let row = word(0);
+            Self {
+                keys: [3, 4, 5].map(|position| word(position).cast_signed()),
+                start: word(1).cast_signed(),
+                duration: word(2),
+                block: (row >> 32) as u32,
+                offset: (row >> 16) as u16,
+                shape: Shape(row as u8 & Self::SHAPE_BITS),
+                null_keys: row as u8 >> Self::NULL_SHIFT,
+            }
+        })
     }
 }
 

@@ -84,19 +84,6 @@ pub fn vacuum_delay_point() {
     }
 }
 
-/// The next datum of a sort, as a copy that the caller frees.
-pub unsafe fn tuplesort_getdatum(sort: *mut pg_sys::Tuplesortstate) -> Option<Datum> {
-    let (mut value, mut is_null, abbreviation) = (Datum::null(), false, std::ptr::null_mut());
-    // SAFETY: the caller passes a finished datum sort.
-    unsafe {
-        #[cfg(feature = "pg15")]
-        let found = pg_sys::tuplesort_getdatum(sort, true, &mut value, &mut is_null, abbreviation);
-        #[cfg(not(feature = "pg15"))]
-        let found = pg_sys::tuplesort_getdatum(sort, true, true, &mut value, &mut is_null, abbreviation);
-        found.then_some(value)
-    }
-}
-
 /// Counts scans and returned entries for `pg_stat_user_indexes` and EXPLAIN.
 pub unsafe fn count_index_use(scan: pg_sys::IndexScanDesc, scans: u64, entries: u64) {
     // SAFETY: the caller passes a live scan, whose index is open.

@@ -4,6 +4,7 @@
 //! abort processing then releases locks and pins; guards here leave them alone while unwinding.
 
 pub mod buffers;
+mod byte_sort;
 pub mod compat;
 pub mod datum;
 pub mod error;

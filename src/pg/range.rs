@@ -113,8 +113,12 @@ impl RangeType {
     }
 
     #[inline]
+    pub fn narrow(self, value: i64) -> i64 {
+        if self == Self::Date { value.clamp(i32::MIN.into(), i32::MAX.into()) } else { value }
+    }
+
     pub fn element_datum(self, value: i64) -> Datum {
-        if self.element_size() == 4 { value.clamp(i32::MIN.into(), i32::MAX.into()).into() } else { value.into() }
+        self.narrow(value).into()
     }
 
     #[inline]
@@ -158,28 +162,25 @@ impl RangeType {
         unsafe { multirange_ranges(multirange, self.oid()).map(|range| self.read(range)).collect() }
     }
 
-    /// Writes the payload of a range that is not NULL, and returns its length.
-    #[inline]
-    pub fn write(self, period: Period, out: &mut [u8]) -> usize {
+    /// Writes the payload of a range that is not NULL, except for the bounds' values.
+    /// Returns where those go, and the payload's length.
+    pub fn write_frame(self, period: Period, out: &mut [u8]) -> ([Option<usize>; 2], usize) {
         out[..OID_SIZE].copy_from_slice(&self.oid().to_u32().to_ne_bytes());
-        let (mut length, mut flags) = (OID_SIZE, EMPTY);
+        let (mut places, mut length, mut flags) = ([None; 2], OID_SIZE, EMPTY);
         if let Period::Range(lower, upper) = period {
             flags = 0;
             for (side, bound) in [lower, upper].into_iter().enumerate() {
-                let Bound::At { value, inclusive, .. } = bound else {
+                let Bound::At { inclusive, .. } = bound else {
                     flags |= ABSENT[side];
                     continue;
                 };
                 flags |= if inclusive { INCLUSIVE[side] } else { 0 };
-                match self.element_size() {
-                    4 => out[length..][..4].copy_from_slice(&(self.element_datum(value).value() as i32).to_ne_bytes()),
-                    _ => out[length..][..8].copy_from_slice(&value.to_ne_bytes()),
-                }
+                places[side] = Some(length);
                 length += self.element_size();
             }
         }
         out[length] = flags;
-        length + 1
+        (places, length + 1)
     }
 
     /// The least and greatest duration, in this type's units, that the right side of `@@` admits.

@@ -4,8 +4,7 @@
 //! sort, which spills them, orders the chunks by their first entries. That is the order in which a merge of the runs
 //! needs them, so the merge holds one chunk of each run, and the sort's cost per tuple is paid once for a whole chunk.
 
-use super::compat::tuplesort_getdatum;
-use super::datum::{payload, varlena_of};
+use super::byte_sort::ByteSort;
 use super::error::Error;
 use crate::grid::{Axis, Entry};
 use pgrx::pg_sys;
@@ -20,21 +19,22 @@ const LONGEST_RUN: usize = 1 << 21;
 
 pub struct Sorter {
     axis: Axis,
+    key_count: usize,
     run: Vec<Entry>,
     run_length: usize,
     runs: usize,
-    /// Null until the first run is full. After an error, abort processing frees it and its files.
-    chunks: *mut pg_sys::Tuplesortstate,
-    chunk_memory_kb: i32,
+    /// Begun when the first run is full.
+    chunks: Option<ByteSort>,
+    chunk_memory: usize,
 }
 
 impl Sorter {
-    pub fn new(axis: Axis) -> Self {
+    pub fn new(axis: Axis, key_count: usize) -> Self {
         // SAFETY: a setting, read on the backend's only thread.
         let budget = unsafe { pg_sys::maintenance_work_mem } as usize * 1024;
         let run_length = (budget / 4 * 3 / size_of::<Entry>()).min(LONGEST_RUN);
-        let chunk_memory_kb = ((budget - run_length * size_of::<Entry>()) / 1024) as i32;
-        Self { axis, run: Vec::new(), run_length, runs: 0, chunks: std::ptr::null_mut(), chunk_memory_kb }
+        let chunk_memory = budget - run_length * size_of::<Entry>();
+        Self { axis, key_count, run: Vec::new(), run_length, runs: 0, chunks: None, chunk_memory }
     }
 
     #[inline]
@@ -52,56 +52,40 @@ impl Sorter {
             // With very little memory and very many rows, longer runs take less than a merge of so many would.
             self.run_length = self.run_length.max(self.runs * CHUNK);
         }
-        let wanted = (8 * self.run.capacity()).max(CHUNK).min(self.run_length);
+        // Growing in steps would leave the earlier buffers in the heap. Untouched memory costs nothing.
+        let wanted = if self.run.capacity() == 0 { CHUNK.min(self.run_length) } else { self.run_length };
         self.run.try_reserve_exact(wanted - self.run.len()).unwrap_or_else(|_| Error::OutOfMemory.raise());
     }
 
     fn spill(&mut self) {
-        if self.chunks.is_null() {
-            let (less, no_collation) = (pg_sys::ByteaLessOperator.into(), pg_sys::Oid::INVALID);
-            // SAFETY: a serial sort of bytea by its own operator.
-            self.chunks = unsafe {
-                pg_sys::tuplesort_begin_datum(
-                    pg_sys::BYTEAOID,
-                    less,
-                    no_collation,
-                    false,
-                    self.chunk_memory_kb,
-                    std::ptr::null_mut(),
-                    0,
-                )
-            };
-        }
+        let (chunks, mut bytes) = (self.chunks.get_or_insert_with(|| ByteSort::new(self.chunk_memory)), Vec::new());
         self.axis.sort(&mut self.run);
-        let mut bytes = Vec::new();
         for chunk in self.run.chunks(CHUNK) {
             pg_sys::check_for_interrupts!();
             bytes.clear();
             bytes.extend_from_slice(self.axis.sort_bytes(&chunk[0]).as_flattened());
-            chunk.iter().for_each(|entry| bytes.extend_from_slice(&entry.to_bytes()));
-            let datum = varlena_of(&bytes);
-            // SAFETY: the sort copies the datum, which is then ours to free.
-            unsafe {
-                pg_sys::tuplesort_putdatum(self.chunks, datum, false);
-                pg_sys::pfree(datum.cast_mut_ptr());
-            }
+            chunk.iter().for_each(|entry| entry.write_to(&mut bytes, self.key_count));
+            chunks.push(&bytes);
         }
         self.run.clear();
         self.runs += 1;
     }
 
     pub fn finish(mut self) -> Sorted {
-        if self.chunks.is_null() {
-            self.axis.sort(&mut self.run);
-            let only = Chunk { entries: self.run, next: 0, axis: self.axis };
-            let open = BinaryHeap::from_iter(Some(only).filter(|only| !only.entries.is_empty()));
-            return Sorted { axis: self.axis, open, upcoming: None, chunks: self.chunks };
+        if self.chunks.is_some() {
+            self.spill();
+            self.run = Vec::new();
         }
-        self.spill();
-        drop(self.run);
-        // SAFETY: the sort was begun and is not yet finished.
-        unsafe { pg_sys::tuplesort_performsort(self.chunks) };
-        let mut sorted = Sorted { axis: self.axis, open: BinaryHeap::new(), upcoming: None, chunks: self.chunks };
+        self.axis.sort(&mut self.run);
+        let only = Some(Chunk { entries: self.run, next: 0, axis: self.axis }).filter(|only| !only.entries.is_empty());
+        let chunks = self.chunks.map(ByteSort::sorted);
+        let mut sorted = Sorted {
+            axis: self.axis,
+            key_count: self.key_count,
+            open: only.into_iter().collect(),
+            upcoming: None,
+            chunks,
+        };
         sorted.read_chunk();
         sorted
     }
@@ -134,23 +118,19 @@ impl PartialEq for Chunk {
 
 impl Eq for Chunk {}
 
-/// Reading it to the end closes the sort.
 pub struct Sorted {
     axis: Axis,
+    key_count: usize,
     open: BinaryHeap<Chunk>,
     upcoming: Option<Chunk>,
-    chunks: *mut pg_sys::Tuplesortstate,
+    chunks: Option<ByteSort>,
 }
 
 impl Sorted {
     fn read_chunk(&mut self) {
-        // SAFETY: the sort is open until it runs out, and nothing is read after that. Each datum is a copy.
-        unsafe {
-            let Some(datum) = tuplesort_getdatum(self.chunks) else { return pg_sys::tuplesort_end(self.chunks) };
-            let entries = payload(datum)[SORT_KEY_SIZE..].as_chunks().0.iter().map(Entry::from_bytes).collect();
-            pg_sys::pfree(datum.cast_mut_ptr());
-            self.upcoming = Some(Chunk { entries, next: 0, axis: self.axis });
-        }
+        let Some(bytes) = self.chunks.as_mut().and_then(ByteSort::next) else { return };
+        let entries = Entry::read_all(&bytes[SORT_KEY_SIZE..], self.key_count).collect();
+        self.upcoming = Some(Chunk { entries, next: 0, axis: self.axis });
     }
 }
 

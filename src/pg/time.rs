@@ -5,6 +5,7 @@ use pgrx::pg_sys::{self, Datum};
 
 pub const SECOND: i128 = 1_000_000;
 pub const DAY: i128 = 86_400 * SECOND;
+pub const END_OF_TIMESTAMPS: i128 = 9_223_371_331_200 * SECOND;
 
 /// How PostgreSQL orders intervals: a day is 24 hours and a month 30 days. The infinite ones come out beyond all others.
 pub const fn interval_length(time: i64, days: i32, months: i32) -> i128 {

@@ -1,18 +1,17 @@
 //! `amcostestimate`: prices the pages that `pages` predicts.
 
-use super::derived::{classify, use_real_columns};
+use super::derived::{Condition, Operation, use_real_columns};
 use super::measures::RangeColumn;
 use super::pages::{Demand, Pages};
 use super::selectivity::estimate_flags;
 use super::statistics::Variable;
-use crate::am::Strategy;
 use crate::grid::{Config, Profile};
 use crate::pg::buffers::Purpose;
 use crate::pg::compat::estimate_array_length;
 use crate::pg::index::Index;
-use crate::pg::list::{items, list_of, node_as, pair};
+use crate::pg::list::{items, list_of};
 use pgrx::pg_guard;
-use pgrx::pg_sys::{self, IndexClause, IndexOptInfo, IndexPath, NodeTag, PlannerInfo, RestrictInfo};
+use pgrx::pg_sys::{self, IndexOptInfo, IndexPath, PlannerInfo};
 
 /// Finding and filtering a cached page, in operator calls.
 const PAGE_CPU: f64 = 8.0;
@@ -30,36 +29,29 @@ unsafe fn selectivity(root: *mut PlannerInfo, index: *mut IndexOptInfo, clauses:
     }
 }
 
-unsafe fn demand(root: *mut PlannerInfo, path: *mut IndexPath, column: &RangeColumn) -> Demand {
-    // SAFETY: the path's clauses are on real columns, each with at least one qual.
+unsafe fn demand(
+    root: *mut PlannerInfo,
+    index: *mut IndexOptInfo,
+    column: &RangeColumn,
+    conditions: &[Condition],
+) -> Demand {
+    // SAFETY: the conditions are those of a path on this index.
     unsafe {
-        let (index, clauses) = ((*path).indexinfo, || items::<IndexClause>((*path).indexclauses));
-        let qual =
-            |clause: *mut IndexClause| items::<RestrictInfo>((*clause).indexquals).next().map(|qual| (*qual).clause);
-        let share = |is_wanted: &dyn Fn(*mut IndexClause) -> bool| {
-            let wanted = list_of(clauses().filter(|&clause| is_wanted(clause)).map(|clause| (*clause).rinfo));
+        let share = |is_wanted: &dyn Fn(&Condition) -> bool| {
+            let wanted = list_of(conditions.iter().filter(|one| is_wanted(one)).map(|one| one.original));
             (!wanted.is_null()).then(|| selectivity(root, index, wanted))
         };
-        let position = |clause: *mut IndexClause| (*clause).indexcol as usize;
-        let is_length = |clause: *mut IndexClause| {
-            let class = qual(clause).and_then(|qual| classify(qual, column.family));
-            class.is_some_and(|(strategy, measure)| {
-                strategy == Strategy::Lasts || measure.is_some_and(|measure| measure.is_length())
-            })
-        };
-        let leading = (0..column.position).take_while(|&key| clauses().any(|clause| position(clause) == key)).count();
-        let values = |clause: *mut IndexClause| {
-            let any = node_as::<pg_sys::ScalarArrayOpExpr>(qual(clause)?, NodeTag::T_ScalarArrayOpExpr)?;
-            Some(estimate_array_length(root, pair(any.args)?[1]))
-        };
-        let keys =
-            list_of(items::<pg_sys::TargetEntry>((*index).indextlist).take(column.position).map(|entry| (*entry).expr));
+        let is_on_length = |one: &Condition| Operation::of(one.qual).is_some_and(|test| test.is_on_length(column));
+        let leading = (0..column.position).take_while(|&key| conditions.iter().any(|one| one.position == key)).count();
+        let key_tests =
+            conditions.iter().filter(|one| one.position < leading).filter_map(|one| Operation::of(one.qual));
+        let keys = items::<pg_sys::TargetEntry>((*index).indextlist).take(column.position).map(|entry| (*entry).expr);
         Demand {
-            time: share(&|clause| position(clause) == column.position && !is_length(clause)),
-            duration: share(&|clause| position(clause) == column.position && is_length(clause)),
-            keys: share(&|clause| position(clause) < leading),
-            probes: clauses().filter(|&clause| position(clause) < leading).filter_map(values).product(),
-            key_groups: distinct_keys(root, index, keys),
+            time: share(&|one| one.position == column.position && !is_on_length(one)),
+            duration: share(&|one| one.position == column.position && is_on_length(one)),
+            keys: share(&|one| one.position < leading),
+            probes: key_tests.filter(|test| test.is_any).map(|test| estimate_array_length(root, test.value)).product(),
+            key_groups: distinct_keys(root, index, list_of(keys)),
         }
     }
 }
@@ -84,10 +76,36 @@ unsafe fn read_shape(index: *mut IndexOptInfo) -> (Config, Profile, String) {
     }
 }
 
-/// How nearly the scan reads the table in order. Range types have no such statistic, so it is taken from how close
-/// together the rows of one cell lie. It fades as the scan takes more of the table, which each band passes over anew.
-fn correlation(profile: &Profile, table_pages: f64, selectivity: f64) -> f64 {
-    (1.0 - profile.block_spread / table_pages.max(1.0)).max(0.0) * (1.0 - selectivity * selectivity / 2.0)
+/// Range types have no statistic for correlation, so this works out the table I/O and returns the correlation at which
+/// `cost_index` charges that much. It interpolates, by the square, between scattered rows and rows side by side.
+unsafe fn correlation(
+    root: *mut PlannerInfo,
+    index: *mut IndexOptInfo,
+    profile: &Profile,
+    pages: &Pages,
+    matching: f64,
+) -> f64 {
+    let (mut random, mut sequential) = (0.0, 0.0);
+    // SAFETY: the index has a table, and the costs go into locals.
+    let (table_pages, rows, scattered_pages) = unsafe {
+        let table = &*(*index).rel;
+        pg_sys::get_tablespace_page_costs(table.reltablespace, &mut random, &mut sequential);
+        let rows = pg_sys::clamp_row_est(matching * table.tuples);
+        (
+            f64::from(table.pages).max(1.0),
+            rows,
+            pg_sys::index_pages_fetched(rows, table.pages, (*index).pages.into(), root),
+        )
+    };
+    let (worst, best) =
+        (scattered_pages * random, random + ((matching * table_pages).ceil() - 1.0).max(0.0) * sequential);
+    // Where the rows of a cell lie together, the table is in the index's order. Each pass then reads some pages of one
+    // stretch of it, and the more of them, the more like a sequential read that is.
+    let in_order = (1.0 - profile.block_spread / table_pages).max(0.0);
+    let stretch = (pages.stretch * table_pages).max(1.0);
+    let density = 1.0 - (-rows / pages.passes / stretch).exp();
+    let ordered = pages.passes * stretch * density * (random - (random - sequential) * density.sqrt());
+    if worst > best { (in_order * (worst - ordered) / (worst - best)).clamp(0.0, 1.0).sqrt() } else { 0.0 }
 }
 
 #[pg_guard]
@@ -108,15 +126,15 @@ pub unsafe extern "C-unwind" fn estimate_cost(
         let index = (*path).indexinfo;
         let (config, profile, name) = read_shape(index);
         let column = RangeColumn::of(index).expect("an index that opens has a range column");
-        use_real_columns(path, &column);
+        let conditions = use_real_columns(path, &column);
 
-        let originals = list_of(items::<IndexClause>((*path).indexclauses).map(|clause| (*clause).rinfo));
+        let originals = list_of(conditions.iter().map(|condition| condition.original));
         let clauses = pg_sys::add_predicate_to_index_quals(index, originals);
         estimate_flags(root, (*index).rel, originals);
         let matching = selectivity(root, index, clauses);
         let all_pages = f64::from((*index).pages);
         let all_cells = ((all_pages - 2.0) * profile.cells_per_slab / (profile.cells_per_slab + 1.0)).max(1.0);
-        let pages = Pages::predict(&config, &profile, all_cells, &demand(root, path, &column));
+        let pages = Pages::predict(&config, &profile, all_cells, &demand(root, index, &column, &conditions));
         pgrx::debug1!("rdindex predicts {:.1} page reads for \"{name}\"", pages.total());
 
         // Other access methods charge I/O for the leaves that hold their share of the rows, and only CPU for the way
@@ -135,7 +153,7 @@ pub unsafe extern "C-unwind" fn estimate_cost(
             + read * page_cost
             + rows * pg_sys::cpu_index_tuple_cost;
         *index_selectivity = matching;
-        *index_correlation = correlation(&profile, (*(*index).rel).pages.into(), matching);
+        *index_correlation = correlation(root, index, &profile, &pages, matching);
         *index_pages = pages.total().min(all_pages);
     }
 }

@@ -80,7 +80,7 @@ unsafe extern "C-unwind" fn index_stats(
     unsafe {
         let hook = EARLIER.get().and_then(|earlier| earlier.index_stats);
         hook.is_some_and(|hook| pg_guard_ffi_boundary(|| hook(root, index, column, data)))
-            || statistics::supply(root, index, column, &mut *data)
+            || statistics::supply(root, index, column, data).is_some()
     }
 }
 

@@ -26,6 +26,10 @@ pub struct Pages {
     pub edge_columns: f64,
     /// k
     pub matches: f64,
+    /// How many times the scan goes over one stretch of time: once for each duration band.
+    pub passes: f64,
+    /// The share of the index's leading order that it goes over.
+    pub stretch: f64,
 }
 
 impl Pages {
@@ -44,6 +48,8 @@ impl Pages {
                 edge_cells: demand.probes.min(all_cells - matches),
                 matches,
                 edge_columns: 0.0,
+                passes: 1.0,
+                stretch: keys,
             };
         }
         let slabs = (cells / profile.cells_per_slab).max(1.0);
@@ -68,6 +74,9 @@ impl Pages {
             edge_cells: groups * visited * (reached(per_column, along) - inside),
             edge_columns: groups * (visited * inside - matches),
             matches: groups * matches,
+            passes: groups
+                * if config.order == DimensionOrder::DurationTime { visited } else { reached(per_column, along) },
+            stretch: demand.time.unwrap_or(1.0),
         }
     }
 }

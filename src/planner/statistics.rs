@@ -6,11 +6,10 @@ use super::measures::RangeColumn;
 use super::rdindexes;
 use crate::am::comparison::Measure;
 use crate::grid::{Bound, Period};
-use crate::pg::compat::HAS_INFINITE_INTERVALS;
 use crate::pg::datum::array_of;
-use crate::pg::list::items;
+use crate::pg::list::{items, palloc};
 use crate::pg::range::RangeType;
-use crate::pg::time::SECOND;
+use crate::pg::time::{SECOND, interval_of};
 use pgrx::pg_sys::{self, Datum, IndexOptInfo, Oid, PlannerInfo, VariableStatData};
 
 /// What the planner knows of an expression.
@@ -55,6 +54,8 @@ impl Variable {
 
     /// This is a range of `range_type`.
     pub unsafe fn range_statistics(&self, range_type: RangeType) -> Option<RangeStatistics> {
+        // With fewer than two ranges there are no bounds, and the slot for lengths has no values to ask for.
+        self.slot(pg_sys::STATISTIC_KIND_BOUNDS_HISTOGRAM, 0, drop)?;
         let both = pg_sys::ATTSTATSSLOT_VALUES | pg_sys::ATTSTATSSLOT_NUMBERS;
         let (lengths, empty) = self
             .slot(pg_sys::STATISTIC_KIND_RANGE_LENGTH_HISTOGRAM, both, |value| f64::from_bits(value.value() as u64))?;
@@ -122,7 +123,7 @@ unsafe fn quantiles(variable: &Variable, measure: Measure, range_type: RangeType
     let (statistics, bounds) = unsafe { (variable.range_statistics(range_type)?, || variable.bounds(range_type)) };
     if measure.is_length() {
         let mut values = statistics.durations.clone();
-        if HAS_INFINITE_INTERVALS && measure != Measure::Duration && range_type.element_size() == 8 {
+        if measure.can_be_infinite(range_type) {
             values.resize(statistics.lengths.iter().filter(|length| length.is_finite()).count(), INFINITE);
         }
         return Some(Quantiles {
@@ -144,9 +145,9 @@ fn datum_of(value: i128, measure: Measure, range_type: RangeType) -> Datum {
     match measure.result_type(range_type) {
         _ if !measure.is_length() => range_type.element_datum(value as i64),
         pg_sys::INTERVALOID if value == INFINITE => {
-            crate::pg::list::palloc(pg_sys::Interval { time: i64::MAX, day: i32::MAX, month: i32::MAX }).into()
+            palloc(pg_sys::Interval { time: i64::MAX, day: i32::MAX, month: i32::MAX }).into()
         }
-        pg_sys::INTERVALOID => crate::pg::time::interval_of(value * range_type.tick()),
+        pg_sys::INTERVALOID => interval_of(value * range_type.tick()),
         pg_sys::INT4OID => (value.min(i32::MAX.into()) as i32).into(),
         _ => (value.min(i64::MAX.into()) as i64).into(),
     }
@@ -199,46 +200,47 @@ unsafe fn statistics_row(quantiles: &Quantiles, measure: Measure, range_type: Ra
 /// The row is left to the planner's memory context.
 unsafe extern "C-unwind" fn keep_row(_row: pg_sys::HeapTuple) {}
 
-/// Whether ANALYZE looks at `expression` itself, for another index.
+/// Whether ANALYZE looks at `expression` itself, for another index or for `CREATE STATISTICS`.
 unsafe fn has_own_statistics(rel: *mut pg_sys::RelOptInfo, expression: *mut pg_sys::Node) -> bool {
-    // SAFETY: an index's target list holds its real columns.
+    // SAFETY: an index's target list holds its real columns, and a statistics object lists its expressions.
     unsafe {
-        let whole_indexes = items::<IndexOptInfo>((*rel).indexlist).filter(|&index| (*index).indpred.is_null());
-        let analyzed = whole_indexes.flat_map(|index| {
-            items::<pg_sys::TargetEntry>((*index).indextlist)
-                .filter(move |&column| pg_sys::equal((*column).expr.cast(), expression.cast()))
-                .map(move |column| (index, column))
-        });
-        let mut rows = analyzed
-            .map(|(index, column)| [(*index).indexoid.into(), (*column).resno.into(), false.into(), Datum::null()]);
-        rows.any(|[index, column, inherited, unused]| {
-            pg_sys::SearchSysCacheExists(
-                pg_sys::SysCacheIdentifier::STATRELATTINH as i32,
-                index,
-                column,
-                inherited,
-                unused,
-            )
-        })
+        let is_same = |other: *mut pg_sys::Expr| pg_sys::equal(other.cast(), expression.cast());
+        let is_analyzed = |index: *mut IndexOptInfo| {
+            items::<pg_sys::TargetEntry>((*index).indextlist).filter(|&column| is_same((*column).expr)).any(|column| {
+                let (cache, index) = (pg_sys::SysCacheIdentifier::STATRELATTINH as i32, (*index).indexoid.into());
+                pg_sys::SearchSysCacheExists(cache, index, (*column).resno.into(), false.into(), Datum::null())
+            })
+        };
+        items::<IndexOptInfo>((*rel).indexlist).any(|index| (*index).indpred.is_null() && is_analyzed(index))
+            || items::<pg_sys::StatisticExtInfo>((*rel).statlist).any(|object| items((*object).exprs).any(is_same))
     }
 }
 
 /// Fills in `data` if `attribute` is an extra column of an rdindex.
-pub unsafe fn supply(root: *mut PlannerInfo, index_oid: Oid, attribute: i16, data: &mut VariableStatData) -> bool {
-    // SAFETY: `data` describes the expression in question; its relation is null when another access method asks.
-    let found = unsafe {
-        (|| {
-            let index = rdindexes(data.rel.as_mut()?).find(|&index| (*index).indexoid == index_oid)?;
-            let column = RangeColumn::of(index)?;
-            let measure =
-                column.measure_at(attribute as usize - 1).filter(|_| !has_own_statistics(data.rel, data.var))?;
-            let variable = Variable::examine(root, column.expression.cast());
-            let quantiles = quantiles(&variable, measure, column.range_type)?;
-            Some((statistics_row(&quantiles, measure, column.range_type), variable.data.acl_ok))
-        })()
-    };
-    let Some((row, may_read)) = found else { return false };
-    (data.statsTuple, data.acl_ok) = (row, may_read);
-    data.freefunc = Some(keep_row);
-    true
+pub unsafe fn supply(
+    root: *mut PlannerInfo,
+    index_oid: Oid,
+    attribute: i16,
+    data: *mut VariableStatData,
+) -> Option<()> {
+    // SAFETY: other access methods ask about their own indexes with `data` uninitialised, so it is read only once the
+    // index is known to be ours. Then the caller is `examine_variable`, which has set the relation and the expression.
+    unsafe {
+        let find = |rel: *mut pg_sys::RelOptInfo| rdindexes(rel).find(|&index| (*index).indexoid == index_oid);
+        let tables = (0..(*root).simple_rel_array_size as usize).map(|number| *(*root).simple_rel_array.add(number));
+        let is_extra =
+            |index: *mut IndexOptInfo| usize::from(attribute.unsigned_abs()) > items::<()>((*index).indextlist).len();
+        if attribute < 2 || !tables.filter(|rel| !rel.is_null()).filter_map(find).next().is_some_and(is_extra) {
+            return None;
+        }
+        let data = &mut *data;
+        let column = RangeColumn::of(find(data.rel.as_mut()?)?)?;
+        let measure = column.measure_at(attribute as usize - 1).filter(|_| !has_own_statistics(data.rel, data.var))?;
+        let variable = Variable::examine(root, column.expression.cast());
+        data.statsTuple =
+            statistics_row(&quantiles(&variable, measure, column.range_type)?, measure, column.range_type);
+        data.freefunc = Some(keep_row);
+        data.acl_ok = variable.data.acl_ok;
+        Some(())
+    }
 }

@@ -58,7 +58,8 @@ sql_function! {
         // SAFETY: it is declared on a range and a record.
         unsafe {
             let (range_type, period) = read(call.argument(0));
-            Comparison::read(call.argument(1), range_type)?.evaluate(period).map(Datum::from)
+            let comparisons = Comparison::read(call.argument(1), range_type);
+            Some(comparisons.iter().any(|comparison| comparison.evaluate(period) == Some(true)).into())
         }
     }
 }

@@ -12,6 +12,9 @@ impl Comparison {
         if matches!(self.measure, Measure::LowerBound | Measure::UpperBound) {
             return Some(self.compare_bounds(period).is_some_and(|order| self.test.accepts(order)));
         }
+        if self.is_lenient && self.measure.failing_windows(self.range_type).any(|window| window.contains(period)) {
+            return Some(true);
+        }
         let (measured, own_type) = (self.measure_of(period)?, self.measure.result_type(self.range_type));
         // SAFETY: both types are in the family, whose comparison function takes them in this order.
         let order = unsafe {

@@ -1,13 +1,14 @@
 //! Plain SQL as an index condition: `lower(period) >= x` reaches the index as `period @~ ROW('lower >=', x)`.
 //!
-//! One operator serves every measure, comparison and type of value. It means just what the plain spelling means on
-//! this server, errors included, so the planner can put one in place of the other.
+//! One operator serves every measure, comparison and type of value. It is true just where the plain spelling is on
+//! this server, and fails where that fails, so the planner can put one in place of the other. An array as the value means `ANY`.
+//! A label that ends in `?` is lenient: it is true where the plain spelling would raise an error.
 
 mod evaluate;
 mod windows;
 
 use crate::grid::Period;
-use crate::pg::datum::{payload, record_pair};
+use crate::pg::datum::{array_elements, payload, record_pair};
 use crate::pg::error::Error;
 use crate::pg::range::RangeType;
 use pgrx::pg_sys::{self, Datum, Oid};
@@ -71,16 +72,36 @@ impl Test {
     }
 }
 
+/// The first field of the right side of `@~`.
+#[derive(Clone, Copy)]
+pub struct Label {
+    pub measure: Measure,
+    pub test: Test,
+    pub is_lenient: bool,
+}
+
+impl Label {
+    pub fn text(self) -> String {
+        format!(
+            "{} {}{}",
+            MEASURES[self.measure as usize].1,
+            TESTS[self.test as usize - 1].1,
+            if self.is_lenient { "?" } else { "" }
+        )
+    }
+
+    pub fn parse(text: &[u8]) -> Option<Self> {
+        let strict = text.strip_suffix(b"?");
+        let (measure, test) = str::from_utf8(strict.unwrap_or(text)).ok()?.rsplit_once(' ')?;
+        Some(Self {
+            measure: MEASURES.iter().find(|named| named.1 == measure)?.0,
+            test: TESTS.iter().find(|named| named.1 == test)?.0,
+            is_lenient: strict.is_some(),
+        })
+    }
+}
+
 impl Measure {
-    pub fn label(self, test: Test) -> String {
-        format!("{} {}", MEASURES[self as usize].1, TESTS[test as usize - 1].1)
-    }
-
-    pub fn from_label(label: &[u8]) -> Option<(Self, Test)> {
-        let (measure, test) = str::from_utf8(label).ok()?.rsplit_once(' ')?;
-        Some((MEASURES.iter().find(|named| named.1 == measure)?.0, TESTS.iter().find(|named| named.1 == test)?.0))
-    }
-
     pub fn is_length(self) -> bool {
         matches!(self, Self::Difference | Self::ColumnDifference | Self::Duration)
     }
@@ -135,24 +156,33 @@ pub struct Comparison {
     range_type: RangeType,
     measure: Measure,
     test: Test,
+    is_lenient: bool,
     value: Datum,
     value_type: Oid,
 }
 
 impl Comparison {
-    /// `record` is a composite value, and outlives the result. `None` if a field is NULL, so that nothing matches.
-    pub unsafe fn read(record: Datum, range_type: RangeType) -> Option<Self> {
-        // SAFETY: by the caller's promise; the label is read as text only once it is known to be that.
+    /// The comparisons of which one must hold: none for a NULL, several for an array.
+    /// `record` is a composite value. It and the current memory context outlive the result.
+    pub unsafe fn read(record: Datum, range_type: RangeType) -> Vec<Self> {
+        // SAFETY: by the caller's promise; each field is read as the type that the record gives for it.
         unsafe {
-            let Some([(pg_sys::TEXTOID, label), (value_type, value)]) = record_pair(record) else {
+            let Some([(pg_sys::TEXTOID, label), (field_type, value)]) = record_pair(record) else {
                 Error::Condition("the right side of @~ must be ROW(text, value)").raise()
             };
-            let (measure, test) =
-                Measure::from_label(payload(label?)).unwrap_or_else(|| Error::Condition("unknown comparison").raise());
-            if !measure.supports(range_type, test, value_type) {
+            let (Some(label), Some(value)) = (label, value) else { return Vec::new() };
+            let Label { measure, test, is_lenient } =
+                Label::parse(payload(label)).unwrap_or_else(|| Error::Condition("unknown comparison").raise());
+            let with =
+                |value: Datum, value_type: Oid| Self { range_type, measure, test, is_lenient, value, value_type };
+            if measure.supports(range_type, test, field_type) {
+                return vec![with(value, field_type)];
+            }
+            let element_type = pg_sys::get_element_type(field_type);
+            if !measure.supports(range_type, test, element_type) {
                 Error::Condition("the value's type does not suit the comparison").raise();
             }
-            Some(Self { range_type, measure, test, value: value?, value_type })
+            array_elements(value).into_iter().map(|element| with(element, element_type)).collect()
         }
     }
 

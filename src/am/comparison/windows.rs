@@ -90,6 +90,8 @@ impl Comparison {
         }
         let instant = value * of.tick();
         let (low, high) = match (self.range_type == RangeType::TimestampTz, of == RangeType::TimestampTz) {
+            // The server puts a date past the last timestamp after them all, whatever the offset.
+            _ if instant >= time::END_OF_TIMESTAMPS => (0, 0),
             (false, true) => time::offsets_near(instant),
             (true, false) => {
                 let (least, greatest) = time::offsets_near(instant);
@@ -116,29 +118,42 @@ impl Comparison {
             windows.push(Window::shapes(Shapes::EMPTY));
         }
 
-        let is_subtraction = self.measure != Measure::Duration;
-        let mut doubt = |window: Window| {
+        for window in self.measure.failing_windows(self.range_type) {
             query.doubt(&window);
             windows.push(window);
-        };
-        match (self.range_type, is_subtraction) {
-            (RangeType::Int4, true) => doubt(Window::lasting(i128::from(i32::MAX) + 1, BEYOND)),
-            (RangeType::Int8, _) | (RangeType::Timestamp | RangeType::TimestampTz, true) => {
-                doubt(Window::lasting(GREATEST + 1, BEYOND))
-            }
-            _ => {}
         }
-        if !is_subtraction || !self.range_type.is_time() {
-            return;
-        }
-        if self.range_type == RangeType::Date || !HAS_INFINITE_INTERVALS {
-            return doubt(INFINITE_BOUND);
-        }
-        // An infinity less itself is still an error.
-        doubt(INFINITE_BOUND.intersection(&Window::starting(GREATEST, GREATEST)));
-        doubt(INFINITE_BOUND.intersection(&Window::ending(LEAST, LEAST)));
-        if self.test.accepts(if length == INFINITE_INTERVAL { Ordering::Equal } else { Ordering::Greater }) {
+        let order = if length == INFINITE_INTERVAL { Ordering::Equal } else { Ordering::Greater };
+        if self.measure.can_be_infinite(self.range_type) && self.test.accepts(order) {
             windows.push(INFINITE_BOUND);
         }
+    }
+}
+
+impl Measure {
+    pub fn can_be_infinite(self, range_type: RangeType) -> bool {
+        let is_timestamp = matches!(range_type, RangeType::Timestamp | RangeType::TimestampTz);
+        HAS_INFINITE_INTERVALS && is_timestamp && matches!(self, Self::Difference | Self::ColumnDifference)
+    }
+
+    /// The ranges on which the server may fail to work out this measure.
+    pub fn failing_windows(self, range_type: RangeType) -> impl Iterator<Item = Window> {
+        let is_subtraction = matches!(self, Self::Difference | Self::ColumnDifference);
+        let longest = match range_type {
+            RangeType::Int4 if is_subtraction => Some(i32::MAX.into()),
+            RangeType::Timestamp | RangeType::TimestampTz if is_subtraction => Some(GREATEST),
+            RangeType::Int8 if self.is_length() => Some(GREATEST),
+            _ => None,
+        };
+        let infinite = if self.can_be_infinite(range_type) {
+            // An infinity less itself is still an error.
+            [Window::starting(GREATEST, GREATEST), Window::ending(LEAST, LEAST)]
+                .map(|end| Some(INFINITE_BOUND.intersection(&end)))
+        } else {
+            [(is_subtraction && range_type.is_time()).then_some(INFINITE_BOUND), None]
+        };
+        longest
+            .map(|longest: i128| Window::lasting(longest + 1, BEYOND))
+            .into_iter()
+            .chain(infinite.into_iter().flatten())
     }
 }

@@ -82,6 +82,16 @@ impl Packing {
         }
     }
 
+    /// Later rows come from later blocks. A well-filled cell whose rows lie close together spends spare room on a wider
+    /// block field, so that such a row does not repack it.
+    fn reach_further(&mut self, count: usize) {
+        let mut wider = self.clone();
+        wider.spreads[BLOCK].least_width = 2;
+        if 2 * count > self.capacity() && count < wider.capacity() {
+            *self = wider;
+        }
+    }
+
     /// How many such entries fit a page.
     pub fn capacity(&self) -> usize {
         capacity(self.key_count, self.spreads.iter().map(Spread::width).sum())
@@ -115,10 +125,11 @@ impl<'a> Cell<'a> {
 
     /// The page for `entries`, or `None` if they do not fit.
     pub fn image(me: Child, bounds: Bounds, quota: usize, entries: &[Entry], key_count: usize) -> Option<Vec<u8>> {
-        let packing = Packing::of(entries, key_count);
+        let mut packing = Packing::of(entries, key_count);
         if entries.len() > packing.capacity() {
             return None;
         }
+        packing.reach_further(entries.len());
         let mut image = Header { count: entries.len(), quota, ..Header::new(me, bounds) }.image();
         let lanes = packing.spreads.map(|spread| spread.lane(0));
         let lanes = &lanes[..FIRST_KEY + key_count];

@@ -14,6 +14,8 @@ const QUOTA: usize = 8;
 const LAID_OUT: usize = 12;
 const FROZEN: usize = 14;
 const BOUNDS: usize = 16;
+/// The page's own block number, which gives away a page that was written to the wrong place.
+const BLOCK: usize = BOUNDS + BOUNDS_SIZE;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Role {
@@ -83,6 +85,7 @@ pub struct Header {
     /// Links or entries.
     pub count: usize,
     /// With `s`: the entries that a cell may hold before it asks its slab for more; in a slab, at least their sum.
+    /// Without: the entries that the cell or slab was written with.
     pub quota: usize,
     /// The cells that a slab was written with.
     pub laid_out: usize,
@@ -93,7 +96,7 @@ pub struct Header {
 }
 
 impl Header {
-    pub const SIZE: usize = BOUNDS + BOUNDS_SIZE + 4;
+    pub const SIZE: usize = BLOCK + 4;
 
     pub fn new(me: Child, bounds: Bounds) -> Self {
         Self { me, axis: Axis::Time, count: 0, quota: 0, laid_out: 0, frozen: false, bounds }
@@ -102,7 +105,8 @@ impl Header {
     #[inline]
     pub fn read(page: &impl Page) -> Result<Self> {
         let body = page.body();
-        Damage::Header.unless(body[AXIS] <= 1 && body[FROZEN] <= 1, page.block())?;
+        Damage::Header
+            .unless(body[AXIS] <= 1 && body[FROZEN] <= 1 && u32_at(body, BLOCK) == page.block(), page.block())?;
         Ok(Self {
             me: Child::of(page)?,
             axis: Axis::BOTH[usize::from(body[AXIS])],
@@ -124,7 +128,7 @@ impl Header {
         image.extend((self.laid_out as u16).to_le_bytes());
         image.extend([u8::from(self.frozen), 0]);
         image.extend(bounds_bytes(&self.bounds));
-        image.resize(Self::SIZE, 0);
+        image.extend(self.me.block.to_le_bytes());
         image
     }
 

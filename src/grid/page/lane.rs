@@ -207,11 +207,12 @@ pub struct Spread {
     span: Span<u64>,
     /// Zero while all values are equal.
     divisor: u64,
+    pub least_width: usize,
 }
 
 impl Spread {
     pub const fn new(seeks_divisor: bool) -> Self {
-        Self { span: Span::<u64>::NONE, divisor: if seeks_divisor { 0 } else { 1 } }
+        Self { span: Span::<u64>::NONE, divisor: if seeks_divisor { 0 } else { 1 }, least_width: 0 }
     }
 
     #[inline]
@@ -231,7 +232,7 @@ impl Spread {
     }
 
     pub fn width(&self) -> usize {
-        (u64::BITS - self.steps().leading_zeros()).div_ceil(8) as usize
+        self.least_width.max((u64::BITS - self.steps().leading_zeros()).div_ceil(8) as usize)
     }
 
     /// A quarter of the spare codes go below the least value and the rest above, where most new values come.

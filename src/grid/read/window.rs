@@ -1,7 +1,7 @@
 //! A box of range values. Every condition on a range is one window or a union of them.
 
 use crate::grid::bounds::{Bounds, Span};
-use crate::grid::entry::{Bound, Bracket, Class, Period, Shape, Shapes};
+use crate::grid::entry::{Bound, Bracket, Class, Entry, Period, Shape, Shapes, Tid};
 
 /// Orders bounds as PostgreSQL does. An inclusive bound lies at four times its value, an exclusive one a step inside
 /// its range, and an absent one beyond all others. So brackets are kept, and no value is shifted by a tick.
@@ -140,11 +140,21 @@ impl Window {
         }
     }
 
+    pub fn contains(&self, period: Period) -> bool {
+        let entry = Entry::new(&[], period, Tid { block: 0, offset: 0 });
+        let meets = |Fields { starts, finite }: Fields| {
+            let end = entry.start.wrapping_add_unsigned(entry.duration);
+            starts.contains(entry.start)
+                && finite.is_none_or(|(durations, ends)| durations.contains(entry.duration) && ends.contains(end))
+        };
+        self.shapes.meets(Shapes::only(entry.shape)) && self.fields(entry.shape).is_some_and(meets)
+    }
+
     pub(super) fn admitted_shapes(&self) -> Shapes {
         self.shapes
     }
 
-    /// A quick test against the bounds of pages, which know nothing of brackets.
+    /// A quick test against the bounds of pages, which hold values and not positions.
     pub(super) fn reach(&self) -> Reach {
         let saturated = |span: Span<Position>| {
             let value = |position: Position| position.clamp(i64::MIN.into(), i64::MAX.into()) as i64;
@@ -160,7 +170,14 @@ impl Window {
             durations = Some(self.durations);
         }
         let impossible = self.lower.is_empty() || self.upper.is_empty() || self.durations.is_empty();
-        Reach { shapes: if impossible { Shapes::NONE } else { self.shapes }, starts, ends, durations }
+        let least_exclusive_end = saturated(Span::new(self.upper.min + 2, FAR)).min;
+        Reach {
+            shapes: if impossible { Shapes::NONE } else { self.shapes },
+            starts,
+            ends,
+            least_exclusive_end,
+            durations,
+        }
     }
 
     /// The exact condition on the stored fields of entries of one shape, if any can meet it.
@@ -195,6 +212,8 @@ pub struct Reach {
     shapes: Shapes,
     starts: Span<i64>,
     ends: Span<i64>,
+    /// Spares a query the many rows that end exactly where it begins, as they do on dates.
+    least_exclusive_end: i64,
     durations: Option<Span<u64>>,
 }
 
@@ -211,6 +230,7 @@ impl Reach {
             || shapes != Shapes::NONE
                 && self.starts.meets(bounds.starts)
                 && self.ends.meets(bounds.ends)
+                && (self.least_exclusive_end <= bounds.ends.max || !shapes.within(Shapes::FINITE_UPPER_EXCLUSIVE))
                 && self.durations.is_none_or(|durations| durations.meets(bounds.durations))
     }
 }

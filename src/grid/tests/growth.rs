@@ -91,6 +91,24 @@ fn equal_values_cost_no_more_than_others() {
 }
 
 #[test]
+fn an_entry_that_packs_badly_goes_into_a_tightly_packed_cell() {
+    for (first_key, second_key) in [(900, 600), (2000, 30), (5000, 5000)] {
+        let keyed = |key: i64, number: i64, start: i64, end: i64| {
+            Entry::new(&[Some(key)], half_open(start, end), tid(number as u32))
+        };
+        let days =
+            |key: i64, count: i64| (0..count).map(move |day| keyed(key, key * 5000 + day, day << 36, (day + 1) << 36));
+        let grid = built(Config::new(1, DimensionOrder::DurationTime, None, 90), &[]);
+        days(1, first_key).chain(days(2, second_key)).for_each(|entry| grid.insert(&entry).unwrap());
+        let (store, before) = (grid.store.clone(), grid.store.0.writes.get());
+        let bounded = move || assert!(store.0.writes.get() - before < 200, "the insert makes no progress");
+        grid.store
+            .during_pauses(bounded, || grid.insert(&keyed(1, 1 << 30, (first_key << 36) + 1, (1 << 60) + 7)).unwrap());
+        grid.check().unwrap();
+    }
+}
+
+#[test]
 fn a_rolling_window_levels_off() {
     for s in [None, Some(30)] {
         let (grid, mut rng, mut sizes) = (built(config(s), &[]), Rng::with_seed(1), Vec::new());

@@ -103,7 +103,9 @@ impl Source {
         self.rows += 1;
         let entry = Entry::new(&keys, period, tid(self.rows));
         assert_eq!(entry.period(self.has_infinities), period);
-        assert_eq!(Entry::from_bytes(&entry.to_bytes()), entry);
+        let mut bytes = Vec::new();
+        entry.write_to(&mut bytes, self.key_count);
+        assert!(Entry::read_all(&bytes, self.key_count).eq([entry]));
         entry
     }
 

@@ -10,10 +10,10 @@ use crate::grid::store::{Change, Mode, Page, Store};
 
 impl<S: Store> Grid<S> {
     pub fn insert(&self, entry: &Entry) -> Result<()> {
-        let wanted = Bounds::of(std::slice::from_ref(entry));
+        let (wanted, mut layout_is_judged) = (Bounds::of(std::slice::from_ref(entry)), false);
         loop {
             if self.add_to_cell(&mut self.lock_cell(entry)?, entry, &wanted)?
-                || self.add_or_make_room(entry, &wanted)?
+                || self.add_or_make_room(entry, &wanted, &mut layout_is_judged)?
             {
                 return Ok(());
             }
@@ -57,7 +57,7 @@ impl<S: Store> Grid<S> {
     }
 
     /// Removes one obstacle. Each step leaves a whole index, and the caller starts over unless the entry went in.
-    fn add_or_make_room(&self, entry: &Entry, wanted: &Bounds) -> Result<bool> {
+    fn add_or_make_room(&self, entry: &Entry, wanted: &Bounds, layout_is_judged: &mut bool) -> Result<bool> {
         let mut path = self.lock_slab_path(entry)?;
         let slab = Header::read(&path.pages[0])?;
         if !slab.bounds.covers(wanted) {
@@ -65,23 +65,25 @@ impl<S: Store> Grid<S> {
             self.widen(&mut self.lock_trunk_path(entry)?, wanted)?;
             return Ok(false);
         }
-        let must_rebuild = if self.grant_quota(&mut path)? {
+        let has_quota = self.grant_quota(&mut path)?;
+        if has_quota {
             self.widen(&mut path, wanted)?;
             let level = path.last_level();
             if self.add_to_cell(&mut path.pages[level], entry, wanted)? {
                 return Ok(true);
             }
-            // Laying a slab out again each time it has grown by half keeps its cells full and its bands current.
-            let outgrown = (slab.laid_out * 3 / 2).max(slab.laid_out + 2).min(self.config.max_links);
-            self.config.s.is_none() && slab.count >= outgrown
-        } else {
-            true
-        };
-        if must_rebuild {
-            drop(path);
-            self.rebuild(&[slab.me], entry, Reason::Growth)?;
-        } else {
+        }
+        let must_rebuild = !has_quota || self.config.s.is_none() && slab.count >= self.config.max_links;
+        // An entry that packs badly can take a few splits, and a second rebuild would only undo them. A new slab has
+        // room for more links than that.
+        if !must_rebuild && (self.config.s.is_some() || std::mem::replace(layout_is_judged, true)) {
             self.split_cell(&mut path, entry)?;
+            return Ok(false);
+        }
+        drop(path);
+        if must_rebuild || self.is_due_for_layout(slab.me)? {
+            *layout_is_judged = true;
+            self.rebuild(&[slab.me], entry, Reason::Growth)?;
         }
         Ok(false)
     }

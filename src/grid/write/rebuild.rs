@@ -3,8 +3,8 @@
 //! Readers use the old pages throughout. A crash or cancel at any point leaves one whole copy linked, and pages that
 //! nothing links to, which vacuum sweeps up.
 
+use super::growth::{SCATTERED_FILLFACTOR, has_grown, is_scattered};
 use super::slabs::SlabWriter;
-use super::split::is_appended;
 use crate::grid::Grid;
 use crate::grid::entry::Entry;
 use crate::grid::error::{Damage, Result};
@@ -13,14 +13,19 @@ use crate::grid::page::{Cell, Child, Header, Link, Role};
 use crate::grid::store::{Change, Claim, Mode, Page, Store};
 use std::collections::HashSet;
 
-/// How full cells are left where inserts fall all over a slab: it can grow by almost half before many split.
-const GROWTH_FILLFACTOR: usize = 70;
-
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Reason {
     /// The given point is an entry that is waiting for room.
     Growth,
     Shrinkage,
+}
+
+/// What frozen slabs hold.
+struct Contents {
+    entries: Vec<Entry>,
+    /// All but the top pages.
+    lower_pages: Vec<Child>,
+    is_scattered: bool,
 }
 
 impl<S: Store> Grid<S> {
@@ -35,12 +40,12 @@ impl<S: Store> Grid<S> {
                 return thaw();
             }
         }
-        let mut entries = Vec::new();
-        let old_pages = self.gather(slabs, &mut entries)?;
-        let links = self.write_replacement(entries, (reason == Reason::Growth).then_some(point), slabs[0])?;
+        let Contents { entries, lower_pages, is_scattered } = self.gather(slabs)?;
+        let links =
+            self.write_replacement(entries, (reason == Reason::Growth).then_some(point), is_scattered, slabs[0])?;
         if self.switch(slabs, point, &links)? {
-            self.free_all(&old_pages[slabs.len()..])?;
-            self.store.recycle(&old_pages.iter().map(|page| page.block).collect::<Vec<_>>());
+            self.free_all(&lower_pages)?;
+            self.store.recycle(&slabs.iter().chain(&lower_pages).map(|page| page.block).collect::<Vec<_>>());
             Ok(links)
         } else {
             // The new pages are left to the sweep that follows each merge.
@@ -48,24 +53,35 @@ impl<S: Store> Grid<S> {
         }
     }
 
-    /// Reads frozen slabs. Returns all their pages, the top ones first.
-    fn gather(&self, slabs: &[Child], entries: &mut Vec<Entry>) -> Result<Vec<Child>> {
+    fn gather(&self, slabs: &[Child]) -> Result<Contents> {
         let (mut pages, mut seen, mut next) = (slabs.to_vec(), HashSet::new(), 0);
+        let (mut entries, mut top, mut grown_cells) = (Vec::new(), None, 0);
         while let Some(&child) = pages.get(next) {
             self.store.pause();
             Damage::LinkedTwice.unless(seen.insert(child.block), child.block)?;
             let page = self.lock_child(child, Mode::Shared)?;
             if child.role == Role::Cell {
-                Cell::read(&page, self.config.key_count)?.unpack_into(entries)?;
+                let cell = Cell::read(&page, self.config.key_count)?;
+                grown_cells += usize::from(has_grown(&cell.header));
+                cell.unpack_into(&mut entries)?;
             } else {
-                pages.extend(self.directory(&page)?.links()?.iter().map(|link| link.child));
+                let directory = self.directory(&page)?;
+                top = top.or(Some(directory.header));
+                pages.extend(directory.links()?.iter().map(|link| link.child));
             }
             next += 1;
         }
-        Ok(pages)
+        let is_scattered = top.is_some_and(|top| is_scattered(&top, grown_cells, entries.len()));
+        Ok(Contents { entries, lower_pages: pages.split_off(slabs.len()), is_scattered })
     }
 
-    fn write_replacement(&self, mut entries: Vec<Entry>, waiting: Option<&Entry>, slab: Child) -> Result<Vec<Link>> {
+    fn write_replacement(
+        &self,
+        mut entries: Vec<Entry>,
+        waiting: Option<&Entry>,
+        is_scattered: bool,
+        slab: Child,
+    ) -> Result<Vec<Link>> {
         let (config, axis) = (&self.config, self.config.slab_axis());
         axis.sort(&mut entries);
         Damage::Duplicate.unless(entries.windows(2).all(|pair| axis.before(&pair[0], &pair[1])), slab.block)?;
@@ -85,11 +101,13 @@ impl<S: Store> Grid<S> {
             // Rows may have come since vacuum judged two columns small enough for one.
             (Some(s), _) if entries.len() > s * s => writer.paper_columns(entries.into_iter(), s),
             (Some(s), _) => writer.paper_column(&mut entries, Entry::MIN, s),
-            (None, Some(new)) if is_appended(&entries, new, axis) => {
+            (None, Some(_)) if !is_scattered => {
                 writer.filled_slabs(entries.into_iter(), &Filler::new(*config, config.fillfactor));
             }
             (None, _) => {
-                let filler = Filler::new(*config, config.fillfactor.min(GROWTH_FILLFACTOR));
+                let percent =
+                    if waiting.is_some() { config.fillfactor.min(SCATTERED_FILLFACTOR) } else { config.fillfactor };
+                let filler = Filler::new(*config, percent);
                 let parts = entries.len().div_ceil(filler.entries_per_cell(&entries) * config.cells_per_slab());
                 writer.filled_evenly(&mut entries, Entry::MIN, parts, &filler);
             }

@@ -6,13 +6,12 @@ use crate::grid::bounds::Bounds;
 use crate::grid::entry::Entry;
 use crate::grid::error::{Damage, Result};
 use crate::grid::layout::{cut_at, cut_near, halve};
-use crate::grid::order::{Axis, compare_groups};
+use crate::grid::order::compare_groups;
 use crate::grid::page::{Cell, Child, Directory, Header, Link, Role, is_free};
 use crate::grid::store::{Change, Page, Store};
 
 /// Whether `new` comes at the growing end of the `sorted` entries, as it does when rows arrive in time or key order.
-pub fn is_appended(sorted: &[Entry], new: &Entry, axis: Axis) -> bool {
-    let rank = sorted.partition_point(|entry| axis.before(entry, new));
+fn is_appended(sorted: &[Entry], new: &Entry, rank: usize) -> bool {
     let group_start = sorted.partition_point(|entry| compare_groups(entry, new).is_lt());
     let group_end = sorted.partition_point(|entry| compare_groups(entry, new).is_le());
     let group = group_end - group_start;
@@ -45,14 +44,18 @@ impl<S: Store> Grid<S> {
 
     fn cell_cut(&self, sorted: &[Entry], new: &Entry) -> Entry {
         let axis = self.config.cell_axis();
-        let mut all = sorted.to_vec();
-        all.insert(sorted.partition_point(|entry| axis.before(entry, new)), *new);
+        let (mut all, rank) = (sorted.to_vec(), sorted.partition_point(|entry| axis.before(entry, new)));
+        all.insert(rank, *new);
         if let Some(s) = self.config.s {
             return halve(&all, axis, s);
         }
         // Behind a growing end little more will come, so that side is left as full as a build would leave it.
-        let percent = if is_appended(sorted, new, axis) { self.config.fillfactor.clamp(50, 90) } else { 50 };
-        cut_at(&all, cut_near(&all, (all.len() * percent / 100).max(1), axis), axis)
+        let wanted = if is_appended(sorted, new, rank) {
+            rank * self.config.fillfactor.clamp(50, 90) / 100
+        } else {
+            all.len() / 2
+        };
+        cut_at(&all, cut_near(&all, wanted.max(1), axis), axis)
     }
 
     fn is_full(&self, page: &S::Page) -> Result<bool> {

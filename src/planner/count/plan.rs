@@ -141,7 +141,9 @@ pub unsafe fn add_path(root: *mut PlannerInfo, input: *mut RelOptInfo, output: *
             let candidates = indexes.into_iter().filter_map(|index| tallying_path(root, index)).chain([plain]);
             let best = candidates.min_by(|&a, &b| with_counting(a).total_cmp(&with_counting(b))).unwrap_or(plain);
             tallies |= best != plain;
-            scans.push(best);
+            // A child can still list columns that its parent no longer needs, and an Append wants the same from all.
+            let needs_nothing = pg_sys::create_projection_path(root, table, best, pg_sys::create_empty_pathtarget());
+            scans.push(needs_nothing.cast::<Path>());
         }
         if !tallies {
             return;
