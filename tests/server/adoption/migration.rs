@@ -1,5 +1,7 @@
 //! Moving a database that has the index: dump and restore, `pg_upgrade`, logical replication.
 
+use std::process::Command;
+
 use super::hotel;
 use crate::harness::{Database, Installation, Server, output_of, scratch_dir};
 
@@ -42,6 +44,8 @@ fn pg_upgrade_carries_the_index_files_over() {
     let database = Database::on(&old);
     hotel::create(&database);
     let contents = hotel::verified_contents(&database);
+    // From 15.20 on every table's columns carry this option, which 18.6, being older, cannot restore.
+    database.run("UPDATE pg_attribute SET attoptions = NULL WHERE attoptions::text LIKE '{pg_attver=%'");
     database.run("CHECKPOINT");
     let old_file = index_file(&old, &database.name);
     old.stop();
@@ -52,7 +56,12 @@ fn pg_upgrade_carries_the_index_files_over() {
     pg_upgrade.arg("--old-bindir").arg(&old.installation.bindir);
     pg_upgrade.arg("--old-datadir").arg(old.data_dir());
     pg_upgrade.arg("--new-datadir").arg(new.data_dir());
-    output_of(&mut pg_upgrade);
+    let outcome = pg_upgrade.output().unwrap();
+    if !outcome.status.success() {
+        let mut logs = Command::new("find");
+        logs.arg(new.data_dir()).args(["-name", "pg_upgrade*.log", "-exec", "tail", "-v", "-n30", "{}", "+"]);
+        panic!("{}\n{}", String::from_utf8_lossy(&outcome.stdout), output_of(&mut logs));
+    }
 
     new.start();
     assert!(index_file(&new, &database.name) == old_file, "the index was rewritten");
@@ -73,7 +82,7 @@ fn a_logical_subscriber_maintains_its_own_indexes() {
     publisher.run("CREATE PUBLICATION hotel FOR TABLE bookings");
     subscriber.run(&format!("{}; {}", hotel::TABLE, hotel::INDEXES));
     subscriber.run(&format!(
-        "CREATE SUBSCRIPTION hotel CONNECTION 'host={} port=5432 dbname={}' PUBLICATION hotel",
+        "CREATE SUBSCRIPTION hotel CONNECTION 'host={} port=5432 user=postgres dbname={}' PUBLICATION hotel",
         origin.socket_dir().display(),
         publisher.name
     ));
