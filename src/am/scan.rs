@@ -6,12 +6,12 @@
 
 use super::conditions::Translator;
 use super::tuple::TupleBuffer;
-use crate::grid::{self, Entry, Matches, Scan, Tid};
+use crate::grid::{self, Child, Entry, Matches, Scan, Tid};
 use crate::pg::buffers::Purpose;
 use crate::pg::compat::count_index_use;
-use crate::pg::index::{Index, item_pointer};
+use crate::pg::index::{Index, item_pointer, tid_of};
 use crate::pg::memory::Context;
-use crate::pg::visibility::Visibility;
+use crate::pg::visibility::{Row, Visibility};
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, IndexScanDesc};
 
@@ -24,6 +24,9 @@ struct Batch {
     entries: Vec<(Entry, bool)>,
     next: usize,
     is_doubtful: bool,
+    cell: Option<Child>,
+    /// Those whose rows have turned out to be dead to all.
+    dead: Vec<Tid>,
 }
 
 struct State {
@@ -102,7 +105,7 @@ pub unsafe extern "C-unwind" fn rescan(
         }
         let state = state_of(scan);
         state.is_started = false;
-        state.batch.clear();
+        state.finish_batch();
     }
 }
 
@@ -111,6 +114,7 @@ pub unsafe extern "C-unwind" fn end(scan: IndexScanDesc) {
     // SAFETY: the state is not used after its context, which drops it, is deleted.
     unsafe {
         let state = state_of(scan);
+        state.finish_batch();
         if let Some(visibility) = state.visibility.take() {
             visibility.close();
         }
@@ -125,12 +129,6 @@ fn is_all_visible(matches: &Matches<'_>, visibility: &mut Visibility) -> bool {
 }
 
 impl Batch {
-    fn clear(&mut self) {
-        self.tids.clear();
-        self.entries.clear();
-        self.next = 0;
-    }
-
     fn take_tids(&mut self, matches: &Matches<'_>) -> grid::Result<()> {
         matches.for_each_tid(|tid| self.tids.push(tid))
     }
@@ -151,12 +149,26 @@ impl Batch {
 }
 
 impl State {
+    fn finish_batch(&mut self) {
+        let batch = &mut self.batch;
+        // A transaction that began in recovery neither trusts marks nor makes them.
+        if let Some(cell) = batch.cell.take().filter(|_| !batch.dead.is_empty() && self.scan.skips_marked) {
+            self.index.settle(self.index.grid.mark_dead(cell, &batch.dead));
+        }
+        batch.dead.clear();
+        batch.tids.clear();
+        batch.entries.clear();
+        batch.next = 0;
+    }
+
     /// `scan` owns this state.
     unsafe fn start(&mut self, scan: IndexScanDesc) {
         // SAFETY: the scan has `numberOfKeys` keys, and nothing points into the scratch context after they are read.
         unsafe {
             let key_count = (*scan).numberOfKeys as usize;
             let keys = if key_count == 0 { &[] } else { std::slice::from_raw_parts((*scan).keyData, key_count) };
+            self.index.grid.store.read_for((*scan).xs_snapshot);
+            self.scan.skips_marked = (*scan).ignore_killed_tuples;
             self.scan.query.clear();
             self.is_lossy = self.scratch.run(|| self.translator.translate(&self.index, keys, &mut self.scan.query));
             self.scratch.reset();
@@ -179,10 +191,10 @@ impl State {
             // SAFETY: by the caller's promise.
             unsafe { self.start(scan) };
         }
+        self.finish_batch();
         let (batch, mut counted) = (&mut self.batch, 0);
-        batch.clear();
         let found = self.scan.next(&self.index.grid, |matches| {
-            batch.is_doubtful = self.is_lossy || matches.doubtful;
+            (batch.cell, batch.is_doubtful) = (Some(matches.cell()), self.is_lossy || matches.doubtful);
             match (&mut self.visibility, self.tally) {
                 (Some(visibility), None) => batch.take_entries(matches, visibility),
                 (Some(visibility), Some(_)) if !batch.is_doubtful => {
@@ -205,21 +217,30 @@ pub unsafe extern "C-unwind" fn get_tuple(scan: IndexScanDesc, _direction: pg_sy
     // SAFETY: PostgreSQL passes a live scan. The tuple stays in the state until the next call.
     unsafe {
         let state = state_of(scan);
+        if (*scan).kill_prior_tuple {
+            state.batch.dead.push(tid_of(&(*scan).xs_heaptid));
+        }
         let tid = loop {
             let position = state.batch.next;
             state.batch.next += 1;
             if let Some(&tid) = state.batch.tids.get(position) {
                 break tid;
             }
-            if let Some((entry, is_visible)) = state.batch.entries.get(position) {
-                if *is_visible
-                    || state.visibility.as_mut().is_some_and(|visibility| visibility.snapshot_sees(entry.tid()))
-                {
+            let Some((entry, is_settled)) = state.batch.entries.get(position) else {
+                if state.refill(scan) { continue } else { return false }
+            };
+            match state
+                .visibility
+                .as_mut()
+                .filter(|_| !is_settled)
+                .map_or(Row::Visible, |visibility| visibility.look_up(entry.tid()))
+            {
+                Row::Visible => {
                     (*scan).xs_itup = state.tuple.form(entry, &state.index.columns);
                     break entry.tid();
                 }
-            } else if !state.refill(scan) {
-                return false;
+                Row::DeadToAll => state.batch.dead.push(entry.tid()),
+                Row::Invisible => {}
             }
         };
         ((*scan).xs_heaptid, (*scan).xs_recheck) = (item_pointer(tid), state.batch.is_doubtful);

@@ -22,11 +22,9 @@ pub use config::{Config, DimensionOrder, MIN_S, max_s};
 pub use entry::{Bound, Entry, MAX_KEYS, Period, Shapes, Tid};
 pub use error::{Damage, Error, Result};
 pub use order::Axis;
-pub use page::{FORMAT_VERSION, Meta};
+pub use page::{Child, FORMAT_VERSION, Meta};
 pub use read::{CellSummary, Matches, Profile, Query, Scan, Walk, Window};
 pub use store::{BODY_SIZE, Block, Body, Change, Claim, Edit, MAX_CHANGES, Mode, Page, Patch, Store};
-
-use page::Child;
 
 /// One index: its pages and the choices it was built with.
 pub struct Grid<S> {

@@ -25,6 +25,8 @@ pub struct Buffers {
     purpose: Purpose,
     /// The file has at least this many blocks. Knowing that spares a system call for each link followed.
     known_blocks: Cell<Block>,
+    /// Null unless a scan is reading.
+    snapshot: pg_sys::Snapshot,
 }
 
 pub struct LockedBuffer {
@@ -80,7 +82,12 @@ impl Drop for PageLock {
 impl Buffers {
     /// `relation` must stay open and locked while the store is used, and have at least `known_blocks` blocks.
     pub unsafe fn new(relation: Relation, purpose: Purpose, known_blocks: Block) -> Self {
-        Self { relation, purpose, known_blocks: Cell::new(known_blocks) }
+        Self { relation, purpose, known_blocks: Cell::new(known_blocks), snapshot: std::ptr::null_mut() }
+    }
+
+    /// `snapshot` outlives the store.
+    pub unsafe fn read_for(&mut self, snapshot: pg_sys::Snapshot) {
+        self.snapshot = snapshot;
     }
 
     pub fn relation(&self) -> Relation {
@@ -131,6 +138,7 @@ impl Store for Buffers {
             pg_sys::LockBuffer(buffer, mode as i32);
             let locked = LockedBuffer { buffer, page: pg_sys::BufferGetPage(buffer).cast(), block };
             let (lower, upper) = (usize::from((*locked.page).pd_lower), usize::from((*locked.page).pd_upper));
+            compat::test_for_old_snapshot(self.snapshot, self.relation, locked.page);
             let is_new = lower == 0 && upper == 0;
             Damage::Header
                 .unless(is_new || upper == PAGE_SIZE && (PAGE_HEADER_SIZE..=upper).contains(&lower), block)?;

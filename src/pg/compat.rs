@@ -74,6 +74,18 @@ pub unsafe fn extend(relation: Relation, fork: pg_sys::ForkNumber::Type) -> Buff
     }
 }
 
+/// Before 17, `old_snapshot_threshold` lets vacuum remove what an old snapshot should see. `snapshot` may be null.
+#[inline]
+pub unsafe fn test_for_old_snapshot(_snapshot: pg_sys::Snapshot, _index: Relation, _page: *mut pg_sys::PageHeaderData) {
+    // SAFETY: the caller has the index open and the page locked.
+    #[cfg(any(feature = "pg15", feature = "pg16"))]
+    unsafe {
+        if pg_sys::old_snapshot_threshold >= 0 {
+            pg_sys::TestForOldSnapshot(_snapshot, _index, _page.cast());
+        }
+    }
+}
+
 pub fn vacuum_delay_point() {
     // SAFETY: it takes no pointers and may be called anywhere that an interrupt may be served.
     unsafe {

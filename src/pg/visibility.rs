@@ -13,6 +13,12 @@ const WORDS_PER_PAGE: usize = (PAGE_SIZE - PAGE_HEADER_SIZE) / 8;
 const BLOCKS_PER_PAGE: u64 = BLOCKS_PER_WORD * WORDS_PER_PAGE as u64;
 const ALL_VISIBLE_BITS: u64 = 0x5555_5555_5555_5555;
 
+pub enum Row {
+    Visible,
+    Invisible,
+    DeadToAll,
+}
+
 /// Holds pins until `close`, or until abort processing takes them.
 pub struct Visibility {
     scan: pg_sys::IndexScanDesc,
@@ -83,9 +89,9 @@ impl Visibility {
         true
     }
 
-    /// Whether the scan's snapshot, an MVCC one, sees a row through this TID.
-    pub fn snapshot_sees(&mut self, tid: Tid) -> bool {
-        let (mut pointer, mut call_again) = (item_pointer(tid), false);
+    /// Asks the table about this TID, under the scan's snapshot, which is an MVCC one.
+    pub fn look_up(&mut self, tid: Tid) -> Row {
+        let (mut pointer, mut call_again, mut is_dead) = (item_pointer(tid), false, false);
         // SAFETY: this is how `index_fetch_heap` uses the scan's own fetch state, into a slot for the same table.
         unsafe {
             let scan = &*self.scan;
@@ -95,11 +101,15 @@ impl Visibility {
                 scan.xs_snapshot,
                 self.slot,
                 &mut call_again,
-                std::ptr::null_mut(),
+                &mut is_dead,
             );
             // The row's pin would hold up a vacuum.
             pg_sys::ExecClearTuple(self.slot);
-            is_visible
+            match (is_visible, is_dead) {
+                (true, _) => Row::Visible,
+                (false, true) => Row::DeadToAll,
+                (false, false) => Row::Invisible,
+            }
         }
     }
 

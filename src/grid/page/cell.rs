@@ -1,7 +1,7 @@
 //! A cell: a header, a description of each lane, then groups of packed entries in no particular order.
 
 use super::lane::{GROUP, Groups, Lane, Spread};
-use super::{Child, Header, Role};
+use super::{Child, Header, Role, u32_at};
 use crate::grid::bounds::Bounds;
 use crate::grid::entry::{Entry, MAX_KEYS, Shape, Tid};
 use crate::grid::error::{Damage, Result};
@@ -20,6 +20,8 @@ pub const FIRST_KEY: usize = 5;
 const MAX_LANES: usize = FIRST_KEY + MAX_KEYS;
 const MAX_WIDTHS: [usize; MAX_LANES] = [1, 8, 8, 4, 2, 8, 8, 8];
 
+/// Each group begins with a bit for each entry, set if a scan has found its row dead to all.
+const MARKS_SIZE: usize = GROUP / 8;
 /// Left unused at the end of the page, so that any code can be read as eight bytes.
 const OVERREAD: usize = 8;
 
@@ -28,10 +30,8 @@ const fn groups_offset(key_count: usize) -> usize {
 }
 
 const fn capacity(key_count: usize, entry_size: usize) -> usize {
-    match (BODY_SIZE - OVERREAD - groups_offset(key_count)).checked_div(entry_size * GROUP) {
-        Some(groups) if groups < MAX_GROUPS => groups * GROUP,
-        _ => MAX_ENTRIES,
-    }
+    let groups = (BODY_SIZE - OVERREAD - groups_offset(key_count)) / (MARKS_SIZE + entry_size * GROUP);
+    if groups < MAX_GROUPS { groups * GROUP } else { MAX_ENTRIES }
 }
 
 pub const fn worst_capacity(key_count: usize) -> usize {
@@ -110,7 +110,7 @@ impl<'a> Cell<'a> {
     pub fn read(page: &'a impl Page, key_count: usize) -> Result<Self> {
         let (header, body) = (Header::read(page)?, page.body());
         Damage::Header.unless(header.me.role == Role::Cell, page.block())?;
-        let (mut lanes, mut size) = ([Lane::default(); MAX_LANES], 0);
+        let (mut lanes, mut size) = ([Lane::default(); MAX_LANES], MARKS_SIZE);
         for (number, lane) in lanes.iter_mut().enumerate().take(FIRST_KEY + key_count) {
             *lane = Lane::from_description(&body[Header::SIZE + number * Lane::DESCRIPTION_SIZE..], size);
             let step_is_valid = lane.step == 1 || lane.step != 0 && (number == START || number == DURATION);
@@ -123,7 +123,7 @@ impl<'a> Cell<'a> {
         Ok(cell)
     }
 
-    /// The page for `entries`, or `None` if they do not fit.
+    /// The page for `entries`, or `None` if they do not fit. It has no marks: scans set them again.
     pub fn image(me: Child, bounds: Bounds, quota: usize, entries: &[Entry], key_count: usize) -> Option<Vec<u8>> {
         let mut packing = Packing::of(entries, key_count);
         if entries.len() > packing.capacity() {
@@ -135,6 +135,7 @@ impl<'a> Cell<'a> {
         let lanes = &lanes[..FIRST_KEY + key_count];
         lanes.iter().for_each(|lane| lane.describe(&mut image));
         for group in entries.chunks(GROUP) {
+            image.extend([0; MARKS_SIZE]);
             let mut rows = [[0; MAX_LANES]; GROUP];
             rows.iter_mut().zip(group).for_each(|(row, entry)| *row = fields(entry));
             for (number, lane) in lanes.iter().enumerate().filter(|(_, lane)| lane.width > 0) {
@@ -179,6 +180,23 @@ impl<'a> Cell<'a> {
         }
         patch.grow_to = count.is_multiple_of(GROUP).then(|| self.used(count + 1));
         Some(patch)
+    }
+
+    #[inline]
+    pub fn marks(&self, group: usize) -> u32 {
+        u32_at(self.groups.get(group), 0)
+    }
+
+    /// Adds marks to a few groups.
+    pub fn mark(&self, marks: &[(usize, u32)]) -> Patch {
+        let mut patch = Header::set_has_marks();
+        for &(group, bits) in marks {
+            patch.add(
+                groups_offset(self.key_count) + group * self.groups.size,
+                &(self.marks(group) | bits).to_le_bytes(),
+            );
+        }
+        patch
     }
 
     #[inline]

@@ -100,6 +100,13 @@ impl<'a> Directory<'a> {
         Patch::new(self.offset(slot), &bounds_bytes(bounds))
     }
 
+    /// For a child that keeps its block, role and region.
+    pub fn set_child(&self, slot: usize, child: Child, bounds: &Bounds) -> Patch {
+        let mut patch = self.set_bounds(slot, bounds);
+        patch.add(self.offset(slot) + STAMP, &child.stamp.to_le_bytes());
+        patch
+    }
+
     #[inline]
     pub fn child(&self, slot: usize) -> Result<Child> {
         let bytes = &self.body[self.offset(slot)..];

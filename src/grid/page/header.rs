@@ -13,6 +13,7 @@ const STAMP: usize = 4;
 const QUOTA: usize = 8;
 const LAID_OUT: usize = 12;
 const FROZEN: usize = 14;
+const HAS_MARKS: usize = 15;
 const BOUNDS: usize = 16;
 /// The page's own block number, which gives away a page that was written to the wrong place.
 const BLOCK: usize = BOUNDS + BOUNDS_SIZE;
@@ -48,7 +49,8 @@ impl Role {
     }
 }
 
-/// Names a page for as long as it owns one region: its stamp moves on when it is split, merged or freed.
+/// Names a page for as long as it owns one region: its stamp moves on when it is split, merged or freed,
+/// and also when entries are removed from it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Child {
     pub block: Block,
@@ -91,6 +93,8 @@ pub struct Header {
     pub laid_out: usize,
     /// Set on a slab while it is copied, to keep writers out.
     pub frozen: bool,
+    /// Set on a cell once any of its entries is marked dead.
+    pub has_marks: bool,
     /// Always equal to the bounds in the parent's link.
     pub bounds: Bounds,
 }
@@ -99,14 +103,16 @@ impl Header {
     pub const SIZE: usize = BLOCK + 4;
 
     pub fn new(me: Child, bounds: Bounds) -> Self {
-        Self { me, axis: Axis::Time, count: 0, quota: 0, laid_out: 0, frozen: false, bounds }
+        Self { me, axis: Axis::Time, count: 0, quota: 0, laid_out: 0, frozen: false, has_marks: false, bounds }
     }
 
     #[inline]
     pub fn read(page: &impl Page) -> Result<Self> {
         let body = page.body();
-        Damage::Header
-            .unless(body[AXIS] <= 1 && body[FROZEN] <= 1 && u32_at(body, BLOCK) == page.block(), page.block())?;
+        Damage::Header.unless(
+            body[AXIS] | body[FROZEN] | body[HAS_MARKS] <= 1 && u32_at(body, BLOCK) == page.block(),
+            page.block(),
+        )?;
         Ok(Self {
             me: Child::of(page)?,
             axis: Axis::BOTH[usize::from(body[AXIS])],
@@ -114,6 +120,7 @@ impl Header {
             quota: u32_at(body, QUOTA) as usize,
             laid_out: u16_at(body, LAID_OUT).into(),
             frozen: body[FROZEN] != 0,
+            has_marks: body[HAS_MARKS] != 0,
             bounds: bounds_at(body, BOUNDS),
         })
     }
@@ -126,7 +133,7 @@ impl Header {
         image.extend(self.me.stamp.to_le_bytes());
         image.extend((self.quota as u32).to_le_bytes());
         image.extend((self.laid_out as u16).to_le_bytes());
-        image.extend([u8::from(self.frozen), 0]);
+        image.extend([self.frozen, self.has_marks].map(u8::from));
         image.extend(bounds_bytes(&self.bounds));
         image.extend(self.me.block.to_le_bytes());
         image
@@ -149,6 +156,10 @@ impl Header {
 
     pub fn set_frozen(frozen: bool) -> Patch {
         Patch::new(FROZEN, &[u8::from(frozen)])
+    }
+
+    pub fn set_has_marks() -> Patch {
+        Patch::new(HAS_MARKS, &[1])
     }
 
     pub fn set_bounds(bounds: &Bounds) -> Patch {

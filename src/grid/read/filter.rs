@@ -41,6 +41,16 @@ impl Selection {
         Ok(())
     }
 
+    pub fn drop_marked(&mut self, cell: &Cell<'_>) {
+        if cell.header.has_marks {
+            self.masks()
+                .iter_mut()
+                .enumerate()
+                .filter(|(_, mask)| **mask != 0)
+                .for_each(|(group, mask)| *mask &= !cell.marks(group));
+        }
+    }
+
     pub fn retain(&mut self, mut keep: impl FnMut(usize) -> bool) {
         for (group, mask) in self.masks().iter_mut().enumerate() {
             for member in set_bits(*mask).filter(|member| !keep(group * GROUP + member)) {

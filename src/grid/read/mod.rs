@@ -9,6 +9,7 @@ mod survey;
 mod walk;
 mod window;
 
+pub use filter::with_tid;
 pub use profile::Profile;
 pub use query::Query;
 pub use scan::{Matches, Scan};

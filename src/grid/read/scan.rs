@@ -7,7 +7,7 @@ use crate::grid::Grid;
 use crate::grid::entry::{Entry, Tid};
 use crate::grid::error::Result;
 use crate::grid::page::cell::BLOCK;
-use crate::grid::page::{Cell, Role};
+use crate::grid::page::{Cell, Child, Role};
 use crate::grid::store::Store;
 use std::ops::RangeInclusive;
 
@@ -15,6 +15,8 @@ use std::ops::RangeInclusive;
 #[derive(Default)]
 pub struct Scan {
     pub query: Query,
+    /// Whether to leave out the entries that are marked dead.
+    pub skips_marked: bool,
     walk: Walk,
 }
 
@@ -41,6 +43,9 @@ impl Scan {
             }
             let cell = Cell::read(&found.page, key_count)?;
             let mut selection = filter(&cell, query);
+            if self.skips_marked {
+                selection.drop_marked(&cell);
+            }
             if let Some(limit) = found.limit {
                 // A damaged entry stays, to be reported when it is read.
                 selection.retain(|index| cell.entry(index).map_or(true, |entry| limit.contains(&entry)));
@@ -54,6 +59,10 @@ impl Scan {
 }
 
 impl Matches<'_> {
+    pub fn cell(&self) -> Child {
+        self.cell.header.me
+    }
+
     pub fn count(&self) -> usize {
         self.selection.count()
     }

@@ -2,7 +2,7 @@
 
 use super::memory::{Memory, cancel, unless_cancelled};
 use super::model::{Source, built, contents, small_config, tids};
-use crate::grid::{Config, Entry, Grid, Meta, Store, Walk, max_s};
+use crate::grid::{Config, Entry, Grid, Meta, Scan, Store, Walk, max_s};
 use fastrand::Rng;
 use std::collections::BTreeSet;
 
@@ -78,6 +78,40 @@ fn full_pages_agree_with_a_list() {
             Config::new(key_count, order, Some(max_s(key_count)).filter(|_| seed % 3 == 2), 100 - 8 * seed as usize);
         assert_eq!(Meta::read(&built(config, &[]).store, key_count), Ok(config));
         exercise(seed, config, 15_000);
+    }
+}
+
+#[test]
+fn marks_hide_just_the_dead_entries_and_never_outlive_their_tids() {
+    for seed in 0..28 {
+        let config =
+            if seed % 4 == 0 { Config::new(0, small_config(seed).order, None, 90) } else { small_config(seed) };
+        let mut source = Source::new(seed, config.key_count);
+        let list = source.entries(1000);
+        let (grid, dead) = (built(config, &list), choose_dead(&mut source.rng, &list));
+        let read = |skips_marked: bool| {
+            let (mut scan, mut found) = (Scan::default(), Vec::new());
+            scan.skips_marked = skips_marked;
+            scan.start();
+            while scan.next(&grid, |matches| matches.for_each_tid(|tid| found.push((matches.cell(), tid)))).unwrap() {}
+            found
+        };
+        let copied = read(false);
+        let mark = || {
+            for batch in copied.chunk_by(|a, b| a.0 == b.0) {
+                let dead: Vec<_> = batch.iter().map(|found| found.1).filter(|tid| dead.contains(tid)).collect();
+                grid.mark_dead(batch[0].0, &dead).unwrap();
+            }
+        };
+        mark();
+        assert_eq!(read(true), copied.iter().copied().filter(|found| !dead.contains(&found.1)).collect::<Vec<_>>());
+        assert_eq!(read(false), copied);
+
+        // The same TIDs come back for equal rows, while a slow scan still holds the old ones.
+        assert_eq!(grid.vacuum(|tid| dead.contains(&tid)).unwrap().removed, dead.len() as u64);
+        list.iter().filter(|entry| dead.contains(&entry.tid())).for_each(|entry| grid.insert(entry).unwrap());
+        mark();
+        assert_eq!(read(true).len(), list.len());
     }
 }
 

@@ -1,6 +1,7 @@
 //! Removes dead entries, merges what that leaves small, and frees pages that nothing links to.
 
 mod compact;
+mod mark;
 mod merge;
 mod remove;
 mod sweep;

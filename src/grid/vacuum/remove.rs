@@ -4,7 +4,7 @@ use crate::grid::Grid;
 use crate::grid::bounds::Bounds;
 use crate::grid::entry::{Entry, Tid};
 use crate::grid::error::{Damage, Result};
-use crate::grid::page::Cell;
+use crate::grid::page::{Cell, Child, Role};
 use crate::grid::read::Scan;
 use crate::grid::store::{Change, Store};
 
@@ -37,9 +37,10 @@ impl<S: Store> Grid<S> {
         });
         Damage::Misplaced.unless(found[0], header.me.block)?;
 
-        let bounds = Bounds::of(&entries);
+        // The new name tells scans that the TIDs which they copied from here may come to mean other rows.
+        let (me, bounds) = (Child::next(page, Role::Cell), Bounds::of(&entries));
         let (link, image) =
-            (self.directory(parent)?.set_bounds(slot, &bounds), self.fitting_cell(header.me, bounds, &entries));
+            (self.directory(parent)?.set_child(slot, me, &bounds), self.fitting_cell(me, bounds, &entries));
         self.store.commit(&mut [Change::patch(parent, &link), Change::image(page, &image)]);
         self.return_quota(&mut path.pages[0], header.quota.saturating_sub(entries.len()))?;
         let mut found = found.into_iter();
