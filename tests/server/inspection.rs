@@ -45,7 +45,8 @@ fn cells_are_described_in_the_units_of_the_column() {
              CREATE INDEX {range}_idx ON one_{range} USING rdindex (period)"
         ));
         let described = format!(
-            "SELECT (min_start::{element}, max_start::{element}, max_end::{element}, min_duration::{length}, max_duration::{length})
+            "SELECT (min_start::{element}, max_start::{element}, max_end::{element},
+                     min_duration::{length}, max_duration::{length})
                   = ('{start}', '{start}', '{end}', '{duration}', '{duration}')
              FROM rdindex_cells('{range}_idx')"
         );

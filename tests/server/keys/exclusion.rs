@@ -37,7 +37,8 @@ fn the_same_rows_are_accepted_as_by_a_sequential_check() {
                      SELECT nullif(abs(hashint8(id * 7 + n)) % 20, 0) AS room, value AS period
                      FROM ranges, generate_series(1, 3) n ORDER BY hashint8(id * 3 + n);
                  CREATE TABLE expected (LIKE offered);
-                 CREATE TABLE accepted (LIKE offered, EXCLUDE USING rdindex ({key} period WITH {operator}) WITH (s = 3));
+                 CREATE TABLE accepted (
+                     LIKE offered, EXCLUDE USING rdindex ({key} period WITH {operator}) WITH (s = 3));
                  INSERT INTO accepted TABLE offered ON CONFLICT DO NOTHING;
                  DO $$ DECLARE next record; BEGIN
                      FOR next IN TABLE offered LOOP

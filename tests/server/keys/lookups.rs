@@ -56,7 +56,11 @@ fn each_key_type_built_and_grown() {
 #[test]
 fn a_boolean_key_is_an_index_condition_however_it_is_written() {
     let db = Database::fresh();
-    db.run("CREATE TABLE flags AS SELECT (ARRAY[true, false, NULL])[n % 3 + 1] AS active, int4range(n, n + 9) AS period FROM generate_series(1, 300) n");
+    db.run(
+        "CREATE TABLE flags AS
+         SELECT (ARRAY[true, false, NULL])[n % 3 + 1] AS active, int4range(n, n + 9) AS period
+         FROM generate_series(1, 300) n",
+    );
     db.run("CREATE INDEX ON flags USING rdindex (active, period)");
     db.run("VACUUM flags");
     for condition in ["active", "NOT active", "active = true", "active IS FALSE"] {

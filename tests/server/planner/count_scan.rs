@@ -184,3 +184,22 @@ fn a_plan_cached_earlier_is_still_serializable() {
     sessions[0].run(&delete(&rows[0]));
     sessions[1].fails(&delete(&rows[1]), &SqlState::T_R_SERIALIZATION_FAILURE);
 }
+
+#[test]
+fn it_counts_a_lone_child_after_a_join_is_removed() {
+    let db = Database::fresh();
+    bookings::create_indexed(&db, 5000, "");
+    db.run(
+        "CREATE TABLE rooms (room int PRIMARY KEY);
+         CREATE TABLE parent (LIKE bookings);
+         ALTER TABLE bookings INHERIT parent",
+    );
+    let joined = format!("SELECT count(*) FROM parent LEFT JOIN rooms USING (room) WHERE {FIRST_HALF}");
+    db.assert_same_rows(&joined, &[Scan::Count]);
+    db.run("ALTER TABLE bookings NO INHERIT parent; DROP TABLE parent");
+    db.run(
+        "CREATE TABLE parent (LIKE bookings) PARTITION BY LIST (room);
+         ALTER TABLE parent ATTACH PARTITION bookings DEFAULT",
+    );
+    db.assert_same_rows(&joined, &[Scan::Count]);
+}

@@ -32,7 +32,10 @@ fn durations_are_estimated_from_the_length_histogram() {
         assert!(db.plan(&bookings::periods(nothing)).estimated_rows() <= 300.0, "{nothing}");
     }
 
-    db.run("INSERT INTO bookings SELECT 0, 0, (ARRAY[NULL, 'empty', '[2024-01-01,)']::tsrange[])[n % 3 + 1] FROM generate_series(1, 30000) n");
+    db.run(
+        "INSERT INTO bookings SELECT 0, 0, (ARRAY[NULL, 'empty', '[2024-01-01,)']::tsrange[])[n % 3 + 1]
+         FROM generate_series(1, 30000) n",
+    );
     db.run("SET default_statistics_target = 200; ANALYZE bookings");
     assert_estimates(&db, "bookings", &conditions);
 }
@@ -119,4 +122,16 @@ fn statistics_too_thin_for_a_histogram_are_no_obstacle() {
             assert_eq!(db.assert_same_outcome(&bookings::periods(condition)), Ok(matches));
         }
     }
+}
+
+#[test]
+fn statistics_created_on_an_expression_take_precedence() {
+    let db = Database::fresh();
+    bookings::create_indexed(&db, 20_000, "");
+    // Too rare to show in the range's histogram, but common enough for a list of common values.
+    db.run("INSERT INTO bookings SELECT 0, 0, '[2024-06-01,2024-06-02)' FROM generate_series(1, 60); ANALYZE bookings");
+    let estimate = || db.plan(&bookings::periods("lower(period) = '2024-06-01'")).estimated_rows();
+    assert_ne!(estimate(), 60.0);
+    db.run("CREATE STATISTICS starts ON (lower(period)) FROM bookings; ANALYZE bookings");
+    assert_eq!(estimate(), 60.0);
 }

@@ -89,6 +89,7 @@ fn comparisons_across_types() {
     let db = Database::fresh();
     let times = [
         "date '2000-01-01'",
+        "date '294277-01-01'",
         "date '5874897-12-31'",
         "date 'infinity'",
         "timestamp '2000-01-01'",
@@ -103,12 +104,14 @@ fn comparisons_across_types() {
     for range_type in &RANGE_TYPES {
         range_type.create_arguments(&db);
         range_type.create_edges(&db, LAYOUTS[4]);
-        db.run("SET timezone = 'America/New_York'");
         let arguments = if range_type.length == "interval" { &times[..] } else { &numbers };
-        for argument in arguments {
-            for (bound, comparison) in ["lower", "upper"].into_iter().cycle().zip(COMPARISONS) {
-                let query = format!("SELECT * FROM edges WHERE {bound}(period) {comparison} {argument}");
-                db.assert_same_outcome(&query).unwrap();
+        for zone in ["America/New_York", "Asia/Tokyo"] {
+            db.run(&format!("SET timezone = '{zone}'"));
+            for argument in arguments {
+                for (bound, comparison) in ["lower", "upper"].into_iter().cycle().zip(COMPARISONS) {
+                    let query = format!("SELECT * FROM edges WHERE {bound}(period) {comparison} {argument}");
+                    db.assert_same_outcome(&query).unwrap();
+                }
             }
         }
         db.run("RESET timezone");
@@ -142,8 +145,10 @@ fn lookalikes_are_not_mistaken_for_the_spellings() {
     db.run(
         "ALTER TABLE bookings ADD other tsrange DEFAULT '[2024-01-01,2024-06-01)';
          CREATE SCHEMA own;
-         CREATE FUNCTION own.lower(tsrange) RETURNS timestamp IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN upper($1); END';
-         CREATE FUNCTION own.duration(tsrange) RETURNS interval IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN ''1 year''; END'",
+         CREATE FUNCTION own.lower(tsrange) RETURNS timestamp IMMUTABLE
+             LANGUAGE plpgsql AS 'BEGIN RETURN upper($1); END';
+         CREATE FUNCTION own.duration(tsrange) RETURNS interval IMMUTABLE
+             LANGUAGE plpgsql AS 'BEGIN RETURN ''1 year''; END'",
     );
     for condition in [
         "lower(period) - upper(period) < interval '-1 day'",
@@ -269,7 +274,8 @@ fn the_difference_of_two_columns_uses_an_index_on_their_range() {
              CREATE TABLE jobs AS
                  SELECT CASE WHEN n % 31 <> 0 THEN start END AS started_at,
                         CASE WHEN n % 37 <> 0 THEN start + n % 50 * interval '1 min' END AS ended_at
-                 FROM generate_series(1, 2000) n, LATERAL (SELECT {element} '2024-01-01' + n * interval '1 h') t (start)"
+                 FROM generate_series(1, 2000) n,
+                      LATERAL (SELECT {element} '2024-01-01' + n * interval '1 h') t (start)"
         ));
         for brackets in ["", ", '[]'"] {
             db.run(&format!("CREATE INDEX jobs_idx ON jobs USING rdindex ({range}(started_at, ended_at{brackets}))"));
@@ -311,6 +317,31 @@ fn a_condition_that_guards_a_subtraction_still_comes_first() {
              FROM generate_series(1, 1000) n, CAST('2020-01-01' AS date) start;
          CREATE INDEX ON leases USING rdindex (period)",
     );
-    let query = "SELECT * FROM leases WHERE isfinite(upper(period)) AND upper(period) - lower(period) > 900";
-    assert_eq!(db.assert_same_outcome(query), Ok(90));
+    db.run("VACUUM leases");
+    let guarded = |test| format!("(isfinite(upper(period)) AND upper(period) - lower(period) {test})");
+    for (condition, scans, matches) in [
+        (guarded("> 900"), Scan::RETURNING, 90),
+        (guarded("= 901"), Scan::RETURNING, 1),
+        (format!("{} OR {}", guarded("> 900"), guarded("< 10")), &[Scan::Bitmap], 99),
+    ] {
+        let query = format!("SELECT * FROM leases WHERE {condition}");
+        assert_eq!(db.assert_same_rows(&query, scans), matches);
+        assert_eq!(db.assert_same_outcome(&query), Ok(matches));
+    }
+}
+
+#[test]
+fn a_list_of_starts_uses_the_index() {
+    let db = Database::fresh();
+    bookings::create_indexed(&db, 20_000, "");
+    let starts = db.rows("SELECT quote_literal(lower(period)) FROM bookings WHERE id IN (1, 2)");
+    let (first, second) = (&starts[0], &starts[1]);
+    for condition in [
+        format!("lower(period) IN ({first}, {second}, {first}, NULL)"),
+        format!("lower(period) = {first} OR lower(period) = {second}"),
+    ] {
+        let query = format!("SELECT * FROM bookings WHERE {condition}");
+        db.plan(&query).assert_searches("bookings_idx");
+        assert_eq!(db.assert_same_outcome(&query), Ok(2));
+    }
 }

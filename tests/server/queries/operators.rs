@@ -6,7 +6,9 @@ use crate::fixtures::bookings;
 use crate::fixtures::range_types::{LAYOUTS, RANGE_TYPES, count_for_each_argument, for_each_argument};
 use crate::harness::{Database, Scan};
 
-const OPERATORS: [&str; 8] = ["&&", "@>", "<@", "<<", ">>", "&<", "&>", "-|-"];
+const COMMUTING: [&str; 6] = ["&&", "@>", "<@", "<<", ">>", "-|-"];
+/// With the column on the right, these reach the index as derived conditions.
+const NOT_COMMUTING: [&str; 2] = ["&<", "&>"];
 
 /// Checks conditions on `value`, a column of `arguments`, for each type and layout. Each layout
 /// meets one in `stride` of the arguments.
@@ -27,20 +29,24 @@ fn check_conditions(arguments: &str, stride: usize, conditions: &[String]) {
 }
 
 fn on_both_sides(operators: &[&str]) -> Vec<String> {
-    let left = operators.iter().map(|operator| format!("period {operator} value"));
-    // PostgreSQL gives these two no commutator, so no index sees them with the column on the right.
-    let commuting = operators.iter().filter(|operator| !["&<", "&>"].contains(operator));
-    left.chain(commuting.map(|operator| format!("value {operator} period"))).collect()
+    let sides = |operator| [format!("period {operator} value"), format!("value {operator} period")];
+    operators.iter().flat_map(sides).collect()
 }
 
 #[test]
 fn operators_with_a_range() {
-    check_conditions("ranges", 3, &on_both_sides(&[&OPERATORS[..], &["="]].concat()));
+    check_conditions("ranges", 3, &on_both_sides(&[&COMMUTING[..], &["="]].concat()));
 }
 
 #[test]
 fn operators_with_a_multirange() {
-    check_conditions("multiranges", 6, &on_both_sides(&OPERATORS));
+    check_conditions("multiranges", 6, &on_both_sides(&COMMUTING));
+}
+
+#[test]
+fn operators_without_a_commutator() {
+    check_conditions("ranges", 3, &on_both_sides(&NOT_COMMUTING));
+    check_conditions("multiranges", 6, &on_both_sides(&NOT_COMMUTING));
 }
 
 #[test]
@@ -54,15 +60,12 @@ fn duration_within_a_range() {
 }
 
 #[test]
-fn operators_that_do_not_commute_keep_their_meaning_with_the_column_on_the_right() {
+fn an_integer_range_on_the_right_of_the_duration_operator_gives_the_lengths() {
     let db = Database::fresh();
     let integers = &RANGE_TYPES[3];
     integers.create_arguments(&db);
     integers.create_edges(&db, LAYOUTS[0]);
-    for operator in ["&<", "&>", "@@"] {
-        let query = format!("SELECT period FROM edges WHERE int4range(0, 30) {operator} period");
-        assert!(db.assert_same_outcome(&query).unwrap() > 0);
-    }
+    assert!(db.assert_same_outcome("SELECT period FROM edges WHERE int4range(0, 30) @@ period").unwrap() > 0);
 }
 
 #[test]
@@ -112,7 +115,7 @@ fn random_condition(rng: &mut Rng) -> String {
     }
     let start = format!("timestamp '2024-01-01' + interval '{} h'", rng.u32(..366 * 24));
     let hours = 1 << rng.u32(..13);
-    let operator = OPERATORS[rng.usize(..OPERATORS.len())];
+    let operator = rng.choice([&COMMUTING[..], &NOT_COMMUTING].concat()).unwrap();
     format!("period {operator} tsrange({start}, {start} + interval '{hours} h', '{brackets}')")
 }
 

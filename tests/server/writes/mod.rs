@@ -1,6 +1,7 @@
 //! An index that is written to stays as good as a fresh one, and as safe as a B-tree.
 
 mod concurrency;
+mod dead_entries;
 mod growth;
 mod interrupts;
 mod maintenance;

@@ -1,0 +1,107 @@
+//! Entries of dead rows: scans mark and skip them, yet no snapshot loses a row.
+
+use std::thread::sleep;
+use std::time::Duration;
+
+use postgres::error::SqlState;
+
+use crate::fixtures::{bookings, pages_read};
+use crate::harness::{Database, Installation, Scan, Server, Session};
+
+const LOOK_UP: &str = "SELECT room, period FROM stays WHERE room = 1 AND period @> 0";
+
+/// The padding spreads the versions of the one row over many heap pages.
+fn create_stay(db: &Session) {
+    db.run(
+        "CREATE TABLE stays (room int, period int4range, padding text,
+                             EXCLUDE USING rdindex (room WITH =, period WITH &&));
+         INSERT INTO stays VALUES (1, '[0,1)', repeat('x', 1500))",
+    );
+    db.run("VACUUM stays");
+}
+
+fn extend_stay(db: &Session, times: u32) {
+    for _ in 0..times {
+        db.run("UPDATE stays SET period = int4range(0, upper(period) + 1) WHERE room = 1");
+    }
+}
+
+/// While an old snapshot lasts the versions pile up, on pages of their own.
+#[test]
+fn a_look_up_skips_versions_that_an_earlier_scan_found_dead() {
+    let server = Server::new(&["wal_consistency_checking = 'generic'"]);
+    let mut db = Database::on(&server);
+    create_stay(&db);
+    let old = db.connect();
+    old.force_for(Scan::Index, LOOK_UP);
+    old.run(&format!("BEGIN ISOLATION LEVEL REPEATABLE READ; {LOOK_UP}"));
+    extend_stay(&db, 400);
+    db.force_for(Scan::Index, LOOK_UP);
+    let pages = || pages_read(&db.executed_plan(LOOK_UP).root);
+    assert!(pages() > 50);
+    assert_eq!(old.rows(LOOK_UP), ["1|[0,1)"]);
+    old.run("COMMIT");
+
+    extend_stay(&db, 3);
+    let marked = pages();
+    assert!(marked <= 10, "{marked} pages");
+
+    server.kill();
+    server.start();
+    db.reconnect();
+    db.run("SELECT rdindex_check('stays_room_period_excl', true)");
+    assert_eq!(db.assert_same_rows(LOOK_UP, Scan::RETURNING), 1);
+    db.fails("INSERT INTO stays VALUES (1, '[403,404)')", &SqlState::EXCLUSION_VIOLATION);
+}
+
+/// Without feedback, the primary takes for dead what the standby's snapshot still sees.
+#[test]
+fn marks_hide_nothing_from_an_older_snapshot_on_a_standby() {
+    let primary = Server::new(&["wal_consistency_checking = 'generic'", "wal_log_hints = on"]);
+    let db = Database::on(&primary);
+    // Pages this empty are not pruned, which would end in a recovery conflict.
+    db.run(
+        "CREATE TABLE stays (room int, period int4range);
+         CREATE INDEX ON stays USING rdindex (room, period);
+         INSERT INTO stays SELECT 1, int4range(0, n) FROM generate_series(1, 40) n",
+    );
+    let standby = primary.standby(&["hot_standby_feedback = off"]);
+    let reader = standby.connect(&db.name);
+    reader.run("BEGIN ISOLATION LEVEL REPEATABLE READ; TABLE stays");
+
+    db.run("DELETE FROM stays");
+    db.force_for(Scan::Index, LOOK_UP);
+    let pages = || pages_read(&db.executed_plan(LOOK_UP).root);
+    let (unmarked, marked) = (pages(), pages());
+    assert!(marked < unmarked, "{unmarked} pages, then {marked}");
+    // The first change after a checkpoint ships the whole cell, marks and all.
+    db.run("CHECKPOINT; INSERT INTO stays VALUES (1, '[0,20)')");
+    standby.catch_up_with(&primary);
+    assert_eq!(reader.compare_in_transaction(LOOK_UP, Scan::RETURNING).unwrap(), 40);
+}
+
+#[test]
+fn a_snapshot_past_old_snapshot_threshold_is_refused_changed_pages() {
+    if Installation::under_test().major_version >= 17 {
+        eprintln!("skipped: this server has no old_snapshot_threshold");
+        return;
+    }
+    let server = Server::new(&["old_snapshot_threshold = 0"]);
+    let db = Database::on(&server);
+    bookings::create_indexed(&db, 2000, "");
+    let count = format!("SELECT count(*) FROM bookings WHERE {}", bookings::OVERLAP);
+    let readers = Scan::ALL.iter().map(|&scan| {
+        let reader = db.connect();
+        reader.force_for(scan, &count);
+        reader.run(&format!("BEGIN ISOLATION LEVEL REPEATABLE READ; {count}"));
+        reader
+    });
+    let readers: Vec<_> = readers.collect();
+    // With a threshold of zero, PostgreSQL takes a snapshot for too old after five seconds.
+    sleep(Duration::from_secs(6));
+    db.run(&format!("UPDATE bookings SET period = tsrange(lower(period), NULL) WHERE {}", bookings::OVERLAP));
+    db.run("VACUUM (INDEX_CLEANUP ON) bookings");
+    for reader in readers {
+        reader.fails(&count, &SqlState::from_code("72000"));
+    }
+}
