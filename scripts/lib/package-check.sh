@@ -3,8 +3,8 @@
 
 install_tarball() {
     tar -xzf "$2" --strip-components=1
-    cp lib/* "$("$1" --pkglibdir)"
-    cp extension/* "$("$1" --sharedir)/extension"
+    install lib/* "$("$1" --pkglibdir)"
+    install -m 644 extension/* "$("$1" --sharedir)/extension"
 }
 
 # dpkg works in a root of its own, where the package's two directories lead to the copy's.

@@ -19,6 +19,7 @@ const PAGE_HEADER_SIZE: usize = 24;
 const LSN_SIZE: usize = 8;
 /// By the number in the first byte after the page header.
 const PAGE_KINDS: [&str; 5] = ["free", "trunk", "slab", "inner", "cell"];
+const HAS_MARKS_OFFSET: usize = 15;
 
 fn fixture(name: &str) -> String {
     read(&format!("{FIXTURES}/{name}"))
@@ -59,6 +60,14 @@ fn freeze() {
         db.run(&fixture(script));
     }
     db.run("VACUUM FREEZE");
+    // An index scan marks the entries of these rows as dead, and this vacuum leaves them there.
+    db.run(
+        "DELETE FROM plain_filled WHERE id BETWEEN 500 AND 520; DELETE FROM keyed_filled WHERE id BETWEEN 500 AND 520",
+    );
+    for (question, _) in known_answers() {
+        answer(&db, &question, Scan::Index);
+    }
+    db.run("VACUUM (FREEZE, INDEX_CLEANUP off)");
     let line = |(question, _): (String, _)| {
         format!("{question}{ANSWER_SEPARATOR}{}\n", answer(&db, &question, Scan::Sequential))
     };
@@ -77,13 +86,17 @@ fn freeze() {
 }
 
 fn assert_every_page_kind(stored: &Path, indexes: &[&str]) {
-    let mut kinds = BTreeSet::new();
+    let (mut kinds, mut has_marks) = (BTreeSet::new(), false);
     for index in indexes {
         let pages = fs::read(stored.join(index)).unwrap();
         assert!(pages[PAGE_HEADER_SIZE..].starts_with(b"RDIX\x01\0\0\0"), "{index} has no meta page of format 1");
-        kinds.extend(pages.chunks(PAGE_SIZE).skip(1).map(|page| PAGE_KINDS[usize::from(page[PAGE_HEADER_SIZE])]));
+        for body in pages.chunks(PAGE_SIZE).skip(1).map(|page| &page[PAGE_HEADER_SIZE..]) {
+            kinds.insert(PAGE_KINDS[usize::from(body[0])]);
+            has_marks |= body[HAS_MARKS_OFFSET] != 0;
+        }
     }
     assert_eq!(kinds, BTreeSet::from(PAGE_KINDS), "in {indexes:?}");
+    assert!(has_marks, "no entry is marked dead in {indexes:?}");
 }
 
 fn assert_sound(session: &Session) {
