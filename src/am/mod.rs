@@ -1,5 +1,6 @@
 //! The access method's callbacks, a file for each family, and the conditions that it answers.
 
+mod batch;
 mod build;
 pub mod comparison;
 mod conditions;

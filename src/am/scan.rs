@@ -1,12 +1,9 @@
-//! Index, index-only and bitmap scans. A scan copies the matches of one cell at a time and keeps no index page pinned.
-//!
-//! So nothing stops vacuum from removing a copied TID and marking its table page all-visible, after which an index-only
-//! scan would take the row for live. Visibility is therefore settled here: by the map while the cell is still locked, or
-//! else by the table just before the TID is returned. A row found visible either way stays so for the snapshot.
+//! Index, index-only and bitmap scans, a cell at a time.
 
+use super::batch::Batch;
 use super::conditions::Translator;
 use super::tuple::TupleBuffer;
-use crate::grid::{self, Child, Entry, Matches, Scan, Tid};
+use crate::grid::{Scan, Tid};
 use crate::pg::buffers::Purpose;
 use crate::pg::compat::count_index_use;
 use crate::pg::index::{Index, item_pointer, tid_of};
@@ -14,20 +11,6 @@ use crate::pg::memory::Context;
 use crate::pg::visibility::{Row, Visibility};
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, IndexScanDesc};
-
-/// The matches of one cell.
-#[derive(Default)]
-struct Batch {
-    /// Filled for all but index-only scans.
-    tids: Vec<Tid>,
-    /// Filled for index-only scans, each with whether it is known to be visible.
-    entries: Vec<(Entry, bool)>,
-    next: usize,
-    is_doubtful: bool,
-    cell: Option<Child>,
-    /// Those whose rows have turned out to be dead to all.
-    dead: Vec<Tid>,
-}
 
 struct State {
     index: Index,
@@ -122,32 +105,6 @@ pub unsafe extern "C-unwind" fn end(scan: IndexScanDesc) {
     }
 }
 
-/// Settles a whole cell at once, where that is quicker than asking about each match.
-fn is_all_visible(matches: &Matches<'_>, visibility: &mut Visibility) -> bool {
-    let count = matches.count();
-    count >= 64 && visibility.covers(matches.blocks(), count)
-}
-
-impl Batch {
-    fn take_tids(&mut self, matches: &Matches<'_>) -> grid::Result<()> {
-        matches.for_each_tid(|tid| self.tids.push(tid))
-    }
-
-    fn take_entries(&mut self, matches: &Matches<'_>, visibility: &mut Visibility) -> grid::Result<()> {
-        let is_settled = is_all_visible(matches, visibility);
-        matches.for_each_entry(|entry| self.entries.push((entry, is_settled || visibility.is_all_visible(entry.block))))
-    }
-
-    /// Takes the TIDs that need a look at the table, and returns how many others there are.
-    fn take_uncounted(&mut self, matches: &Matches<'_>, visibility: &mut Visibility) -> grid::Result<u64> {
-        if !is_all_visible(matches, visibility) {
-            matches
-                .for_each_tid(|tid| self.tids.extend(Some(tid).filter(|tid| !visibility.is_all_visible(tid.block))))?;
-        }
-        Ok((matches.count() - self.tids.len()) as u64)
-    }
-}
-
 impl State {
     fn finish_batch(&mut self) {
         let batch = &mut self.batch;
@@ -155,10 +112,7 @@ impl State {
         if let Some(cell) = batch.cell.take().filter(|_| !batch.dead.is_empty() && self.scan.skips_marked) {
             self.index.settle(self.index.grid.mark_dead(cell, &batch.dead));
         }
-        batch.dead.clear();
-        batch.tids.clear();
-        batch.entries.clear();
-        batch.next = 0;
+        batch.clear();
     }
 
     /// `scan` owns this state.
@@ -184,6 +138,40 @@ impl State {
         self.is_started = true;
     }
 
+    /// `scan` owns this state, in which the tuple stays until the next call.
+    #[inline(always)]
+    unsafe fn return_ready_row(&mut self, scan: IndexScanDesc) -> bool {
+        let batch = &mut self.batch;
+        let (tid, tuple): (Tid, _) = match (batch.found.get(batch.next), batch.tids.get(batch.next)) {
+            (Some(found), _) if found.is_settled && self.tuple.is_laid_out_for(found.tag) => {
+                (found.tid(), self.tuple.fill(batch.keys.get(batch.next), found.extent, self.index.columns.range))
+            }
+            (_, Some(&tid)) => (tid, std::ptr::null_mut()),
+            _ => return false,
+        };
+        batch.next += 1;
+        // SAFETY: by the caller's promise.
+        unsafe {
+            ((*scan).xs_heaptid, (*scan).xs_itup, (*scan).xs_recheck) = (item_pointer(tid), tuple, batch.is_doubtful)
+        };
+        true
+    }
+
+    /// Makes the next entry of an index-only scan ready to return, or passes over it if its row is not visible.
+    fn prepare_next_entry(&mut self) {
+        let (batch, visibility) = (&mut self.batch, self.visibility.as_mut().expect("entries were taken with it"));
+        let found = &mut batch.found[batch.next];
+        match if found.is_settled { Row::Visible } else { visibility.look_up(found.tid()) } {
+            Row::Visible => {
+                found.is_settled = true;
+                return self.tuple.lay_out(found.tag, &self.index.columns);
+            }
+            Row::DeadToAll => batch.dead.push(found.tid()),
+            Row::Invisible => {}
+        }
+        batch.next += 1;
+    }
+
     /// Moves on to the next cell; false at the end. `scan` owns this state.
     #[inline(never)]
     unsafe fn refill(&mut self, scan: IndexScanDesc) -> bool {
@@ -196,7 +184,9 @@ impl State {
         let found = self.scan.next(&self.index.grid, |matches| {
             (batch.cell, batch.is_doubtful) = (Some(matches.cell()), self.is_lossy || matches.doubtful);
             match (&mut self.visibility, self.tally) {
-                (Some(visibility), None) => batch.take_entries(matches, visibility),
+                (Some(visibility), None) => {
+                    batch.take_entries(matches, self.index.grid.config.key_count > 0, visibility)
+                }
                 (Some(visibility), Some(_)) if !batch.is_doubtful => {
                     batch.take_uncounted(matches, visibility).map(|count| counted = count)
                 }
@@ -212,38 +202,29 @@ impl State {
     }
 }
 
-#[pg_guard]
+/// Most calls only hand out the next row of the batch. That can neither panic nor raise an error, so it does without
+/// the guard, which would cost as much as the rest.
 pub unsafe extern "C-unwind" fn get_tuple(scan: IndexScanDesc, _direction: pg_sys::ScanDirection::Type) -> bool {
-    // SAFETY: PostgreSQL passes a live scan. The tuple stays in the state until the next call.
+    // SAFETY: PostgreSQL passes a live scan.
+    unsafe { !(*scan).kill_prior_tuple && state_of(scan).return_ready_row(scan) || prepare_and_return_row(scan) }
+}
+
+#[pg_guard]
+#[inline(never)]
+unsafe extern "C-unwind" fn prepare_and_return_row(scan: IndexScanDesc) -> bool {
+    // SAFETY: as in `get_tuple`.
     unsafe {
         let state = state_of(scan);
         if (*scan).kill_prior_tuple {
             state.batch.dead.push(tid_of(&(*scan).xs_heaptid));
         }
-        let tid = loop {
-            let position = state.batch.next;
-            state.batch.next += 1;
-            if let Some(&tid) = state.batch.tids.get(position) {
-                break tid;
+        while !state.return_ready_row(scan) {
+            if state.batch.next < state.batch.found.len() {
+                state.prepare_next_entry();
+            } else if !state.refill(scan) {
+                return false;
             }
-            let Some((entry, is_settled)) = state.batch.entries.get(position) else {
-                if state.refill(scan) { continue } else { return false }
-            };
-            match state
-                .visibility
-                .as_mut()
-                .filter(|_| !is_settled)
-                .map_or(Row::Visible, |visibility| visibility.look_up(entry.tid()))
-            {
-                Row::Visible => {
-                    (*scan).xs_itup = state.tuple.form(entry, &state.index.columns);
-                    break entry.tid();
-                }
-                Row::DeadToAll => state.batch.dead.push(entry.tid()),
-                Row::Invisible => {}
-            }
-        };
-        ((*scan).xs_heaptid, (*scan).xs_recheck) = (item_pointer(tid), state.batch.is_doubtful);
+        }
         true
     }
 }

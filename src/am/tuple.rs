@@ -2,6 +2,7 @@
 
 use crate::grid::{Entry, MAX_KEYS, Period};
 use crate::pg::index::{Columns, KeyType};
+use crate::pg::range::RangeType;
 use pgrx::pg_guard;
 use pgrx::pg_sys;
 
@@ -41,22 +42,30 @@ impl Default for TupleBuffer {
 }
 
 impl TupleBuffer {
-    #[inline]
-    pub fn form(&mut self, entry: &Entry, columns: &Columns) -> pg_sys::IndexTuple {
-        if self.tag != Some(entry.tag()) {
-            self.lay_out(entry, columns);
+    #[inline(always)]
+    pub fn is_laid_out_for(&self, tag: u8) -> bool {
+        self.tag == Some(tag)
+    }
+
+    /// Puts in the values of an entry whose tag the tuple is laid out for.
+    #[inline(always)]
+    pub fn fill(
+        &mut self,
+        keys: Option<&[i64; MAX_KEYS]>,
+        (start, end): (i64, i64),
+        range_type: RangeType,
+    ) -> pg_sys::IndexTuple {
+        if let Some(keys) = keys {
+            self.keys.into_iter().zip(keys).for_each(|(field, &key)| self.put(field, key));
         }
-        for position in 0..columns.keys().len() {
-            self.put(self.keys[position], entry.keys[position]);
-        }
-        let (start, end) = entry.extent().unwrap_or_default();
-        self.put(self.bounds[0], columns.range.narrow(start));
-        self.put(self.bounds[1], columns.range.narrow(end));
+        self.put(self.bounds[0], range_type.narrow(start));
+        self.put(self.bounds[1], range_type.narrow(end));
         self.bytes.as_mut_ptr().cast()
     }
 
-    #[inline]
+    #[inline(always)]
     fn put(&mut self, Field { offset, size }: Field, value: i64) {
+        // No offset reaches 64; saying so leaves no bounds check that could panic.
         let place = &mut self.bytes[usize::from(offset) % 64..];
         match size {
             8 => place[..8].copy_from_slice(&value.to_ne_bytes()),
@@ -69,9 +78,12 @@ impl TupleBuffer {
 
     /// Writes all but the values as `index_form_tuple` would, with hashed keys as NULL. The range keeps a full header,
     /// so that functions can read it in place.
-    #[cold]
-    fn lay_out(&mut self, entry: &Entry, columns: &Columns) {
-        *self = Self { tag: Some(entry.tag()), ..Self::default() };
+    pub fn lay_out(&mut self, tag: u8, columns: &Columns) {
+        if self.is_laid_out_for(tag) {
+            return;
+        }
+        *self = Self { tag: Some(tag), ..Self::default() };
+        let entry = Entry::with_tag(tag);
         let (keys, period) = (columns.keys(), entry.period(columns.range.is_time()));
         let hashed =
             keys.iter().enumerate().fold(0, |bits, (position, key)| bits | u8::from(key.is_hashed()) << position);

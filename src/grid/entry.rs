@@ -12,10 +12,12 @@ pub struct Tid {
 }
 
 impl Tid {
-    const MAX_OFFSET: u16 = 2048;
+    const MAX_OFFSET: u64 = 2048;
 
-    pub fn is_valid(self) -> bool {
-        self.block != u32::MAX && (1..=Self::MAX_OFFSET).contains(&self.offset)
+    #[inline(always)]
+    pub fn checked(block: u64, offset: u64) -> Option<Self> {
+        (block < u32::MAX.into() && (1..=Self::MAX_OFFSET).contains(&offset))
+            .then_some(Self { block: block as u32, offset: offset as u16 })
     }
 }
 
@@ -263,6 +265,7 @@ impl Entry {
     }
 
     /// The values of both bounds, with absent ones at the extremes.
+    #[inline]
     pub fn extent(&self) -> Option<(i64, i64)> {
         match self.class() {
             Class::Finite => Some((self.start, self.start.wrapping_add_unsigned(self.duration))),
@@ -295,6 +298,12 @@ impl Entry {
         self.null_keys << Self::NULL_SHIFT | self.shape.0
     }
 
+    /// Some entry that has this tag, which came from `tag`.
+    #[inline]
+    pub fn with_tag(tag: u8) -> Self {
+        Self { shape: Shape(tag & Self::SHAPE_BITS), null_keys: tag >> Self::NULL_SHIFT, ..Self::MIN }
+    }
+
     pub const NULL_SHIFT: u8 = 5;
     pub const SHAPE_BITS: u8 = (1 << Self::NULL_SHIFT) - 1;
 
@@ -316,8 +325,7 @@ impl Entry {
                 duration: word(2),
                 block: (row >> 32) as u32,
                 offset: (row >> 16) as u16,
-                shape: Shape(row as u8 & Self::SHAPE_BITS),
-                null_keys: row as u8 >> Self::NULL_SHIFT,
+                ..Self::with_tag(row as u8)
             }
         })
     }

@@ -74,6 +74,14 @@ impl Axis {
         }
     }
 
+    /// Quicker where long stretches are in order already, as the cells of a slab are, but it takes memory.
+    pub fn merge_sort(self, entries: &mut [Entry]) {
+        match self {
+            Self::Time => entries.sort_by(|a, b| Self::Time.compare(a, b)),
+            Self::Duration => entries.sort_by(|a, b| Self::Duration.compare(a, b)),
+        }
+    }
+
     /// Bytes whose order is this one.
     pub fn sort_bytes(self, entry: &Entry) -> [[u8; 8]; 7] {
         let [first, second, third] = entry.keys.map(unsigned);

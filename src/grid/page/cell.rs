@@ -114,7 +114,10 @@ impl<'a> Cell<'a> {
         for (number, lane) in lanes.iter_mut().enumerate().take(FIRST_KEY + key_count) {
             *lane = Lane::from_description(&body[Header::SIZE + number * Lane::DESCRIPTION_SIZE..], size);
             let step_is_valid = lane.step == 1 || lane.step != 0 && (number == START || number == DURATION);
-            Damage::Packing.unless(lane.width <= MAX_WIDTHS[number] && step_is_valid, page.block())?;
+            Damage::Packing.unless(
+                lane.width <= MAX_WIDTHS[number] && step_is_valid && lane.ordered <= header.count,
+                page.block(),
+            )?;
             size += lane.width * GROUP;
         }
         let cell = Self { header, lanes, groups: Groups { bytes: &body[groups_offset(key_count)..], size }, key_count };
@@ -131,7 +134,7 @@ impl<'a> Cell<'a> {
         }
         packing.reach_further(entries.len());
         let mut image = Header { count: entries.len(), quota, ..Header::new(me, bounds) }.image();
-        let lanes = packing.spreads.map(|spread| spread.lane(0));
+        let lanes = packing.spreads.map(|spread| spread.lane());
         let lanes = &lanes[..FIRST_KEY + key_count];
         lanes.iter().for_each(|lane| lane.describe(&mut image));
         for group in entries.chunks(GROUP) {
@@ -199,28 +202,25 @@ impl<'a> Cell<'a> {
         patch
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn field(&self, lane: usize, index: usize) -> u64 {
         self.lanes[lane].value(self.groups.get(index / GROUP), index % GROUP)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn tid(&self, index: usize) -> Result<Tid> {
-        match (self.field(BLOCK, index).try_into(), self.field(OFFSET, index).try_into()) {
-            (Ok(block), Ok(offset)) if (Tid { block, offset }).is_valid() => Ok(Tid { block, offset }),
-            _ => Err(Damage::Entry.at(self.header.me.block)),
-        }
+        let (block, offset) = (self.field(BLOCK, index), self.field(OFFSET, index));
+        Tid::checked(block, offset).ok_or(Damage::Entry.at(self.header.me.block))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn entry(&self, index: usize) -> Result<Entry> {
         let (Tid { block, offset }, tag) = (self.tid(index)?, self.field(TAG, index) as u8);
         let (start, duration) = (self.field(START, index), self.field(DURATION, index));
         let shape = Shape::from_number(tag & Entry::SHAPE_BITS).filter(|_| start.checked_add(duration).is_some());
+        let key = |key: usize| if key < self.key_count { signed(self.field(FIRST_KEY + key, index)) } else { 0 };
         Ok(Entry {
-            keys: std::array::from_fn(|key| {
-                if key < self.key_count { signed(self.field(FIRST_KEY + key, index)) } else { 0 }
-            }),
+            keys: [key(0), key(1), key(2)],
             start: signed(start),
             duration,
             block,
@@ -228,6 +228,12 @@ impl<'a> Cell<'a> {
             shape: shape.ok_or(Damage::Entry.at(self.header.me.block))?,
             null_keys: tag >> Entry::NULL_SHIFT,
         })
+    }
+
+    /// Whether each lane is in order as far as it says.
+    pub fn is_ordered_as_described(&self) -> bool {
+        (0..FIRST_KEY + self.key_count)
+            .all(|lane| (0..self.lanes[lane].ordered).map(|index| self.field(lane, index)).is_sorted())
     }
 
     /// Adds every entry to `entries`. Writers use this, so it checks the bounds that they are about to rely on.

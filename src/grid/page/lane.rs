@@ -1,6 +1,6 @@
 //! One field of a cell's entries, packed as `base + step × code` with codes of a fixed number of bytes.
 
-use super::u64_at;
+use super::{u16_at, u32_at, u64_at};
 use crate::grid::bounds::Span;
 
 /// Entries are stored in groups of this many, field by field: one group is one vector loop and one `u32` of matches.
@@ -11,6 +11,9 @@ pub struct Lane {
     pub base: u64,
     pub step: u64,
     pub width: usize,
+    /// How many entries from the first are in ascending order. A cell is written in its column's order, so one lane
+    /// can be searched by bisection, apart from what was appended since.
+    pub ordered: usize,
     /// Where the lane begins within a group.
     pub position: usize,
 }
@@ -33,16 +36,23 @@ macro_rules! with_width {
 }
 
 impl Lane {
-    pub const DESCRIPTION_SIZE: usize = 17;
+    pub const DESCRIPTION_SIZE: usize = 19;
 
     pub fn from_description(bytes: &[u8], position: usize) -> Self {
-        Self { base: u64_at(bytes, 0), step: u64_at(bytes, 8), width: bytes[16].into(), position }
+        Self {
+            base: u64_at(bytes, 0),
+            step: u64_at(bytes, 8),
+            width: bytes[16].into(),
+            ordered: u16_at(bytes, 17).into(),
+            position,
+        }
     }
 
     pub fn describe(&self, image: &mut Vec<u8>) {
         image.extend(self.base.to_le_bytes());
         image.extend(self.step.to_le_bytes());
         image.push(self.width as u8);
+        image.extend((self.ordered as u16).to_le_bytes());
     }
 
     #[inline]
@@ -59,7 +69,7 @@ impl Lane {
     }
 
     /// `group` runs on for at least eight bytes past the lane, here and below.
-    #[inline]
+    #[inline(always)]
     pub fn value(&self, group: &[u8], member: usize) -> u64 {
         let code = u64_at(group, self.position + member * self.width) & self.max_code();
         self.base.wrapping_add(code.wrapping_mul(self.step))
@@ -82,7 +92,13 @@ impl Lane {
             Some(high) if low == 0 && high == self.max_code() => {}
             Some(high) if low <= high => {
                 let lanes = Groups { bytes: &groups.bytes[self.position..], size: groups.size };
-                with_width!(self.width, keep_codes(lanes, low, high - low, masks));
+                let (ordered, rest) =
+                    masks.split_at_mut(if self.ordered < 4 * GROUP { 0 } else { self.ordered / GROUP });
+                with_width!(self.width, keep_ordered_codes(lanes, low, high, ordered));
+                with_width!(
+                    self.width,
+                    keep_codes(Groups { bytes: lanes.get(ordered.len()), ..lanes }, low, high - low, rest)
+                );
             }
             _ => masks.fill(0),
         }
@@ -146,8 +162,8 @@ fn code<const WIDTH: usize>(lane: &[u8], member: usize) -> u64 {
     match WIDTH {
         0 => 0,
         1 => lane[member].into(),
-        2 => super::u16_at(lane, 2 * member).into(),
-        4 => super::u32_at(lane, 4 * member).into(),
+        2 => u16_at(lane, 2 * member).into(),
+        4 => u32_at(lane, 4 * member).into(),
         _ => u64_at(lane, WIDTH * member) & max_code(WIDTH),
     }
 }
@@ -179,6 +195,23 @@ fn keep_codes<const WIDTH: usize>(lanes: Groups<'_>, low: u64, length: u64, mask
     }
 }
 
+fn keep_ordered_codes<const WIDTH: usize>(lanes: Groups<'_>, low: u64, high: u64, masks: &mut [u32]) {
+    let count_below = |limit: u64| {
+        let (mut below, mut unknown) = (0, masks.len() * GROUP);
+        while unknown > 0 {
+            let (half, middle) = (unknown / 2, below + unknown / 2);
+            let is_below = code::<WIDTH>(lanes.get(middle / GROUP), middle % GROUP) < limit;
+            (below, unknown) = if is_below { (middle + 1, unknown - half - 1) } else { (below, half) };
+        }
+        below
+    };
+    let (first, end) = (count_below(low), high.checked_add(1).map_or(usize::MAX, count_below));
+    for (number, mask) in masks.iter_mut().enumerate() {
+        let before = |position: usize| ((1_u64 << position.saturating_sub(number * GROUP).min(GROUP)) - 1) as u32;
+        *mask &= before(end) & !before(first);
+    }
+}
+
 fn code_span<const WIDTH: usize>(lanes: Groups<'_>, count: usize) -> Span<u64> {
     let mut span = Span::<u64>::NONE;
     let whole = if WIDTH <= 2 { count / GROUP } else { 0 };
@@ -207,12 +240,20 @@ pub struct Spread {
     span: Span<u64>,
     /// Zero while all values are equal.
     divisor: u64,
+    ordered: usize,
+    is_ordered: bool,
     pub least_width: usize,
 }
 
 impl Spread {
     pub const fn new(seeks_divisor: bool) -> Self {
-        Self { span: Span::<u64>::NONE, divisor: if seeks_divisor { 0 } else { 1 }, least_width: 0 }
+        Self {
+            span: Span::<u64>::NONE,
+            divisor: if seeks_divisor { 0 } else { 1 },
+            ordered: 0,
+            is_ordered: true,
+            least_width: 0,
+        }
     }
 
     #[inline]
@@ -224,6 +265,8 @@ impl Spread {
             }
             self.divisor = larger;
         }
+        self.is_ordered &= value >= self.span.max;
+        self.ordered += usize::from(self.is_ordered);
         self.span.add(value);
     }
 
@@ -236,10 +279,10 @@ impl Spread {
     }
 
     /// A quarter of the spare codes go below the least value and the rest above, where most new values come.
-    pub fn lane(&self, position: usize) -> Lane {
+    pub fn lane(&self) -> Lane {
         let (step, width) = (self.divisor.max(1), self.width());
         let least = if self.span.is_empty() { 0 } else { self.span.min };
         let below = ((max_code(width) - self.steps()) / 4).min(least / step);
-        Lane { base: least - below * step, step, width, position }
+        Lane { base: least - below * step, step, width, ordered: self.ordered, position: 0 }
     }
 }

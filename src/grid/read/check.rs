@@ -59,6 +59,7 @@ impl<S: Store> Grid<S> {
     fn check_cell(&self, cell: &Cell<'_>, step: &Step) -> Result<()> {
         let (mut entries, block, quota) = (cell.unpack()?, step.child.block, cell.header.quota);
         Damage::Overfull.unless(self.config.s.is_none_or(|s| entries.len() <= quota && quota <= s), block)?;
+        Damage::Packing.unless(cell.is_ordered_as_described(), block)?;
         Damage::Misplaced.unless(entries.iter().all(|entry| step.region.contains(entry)), block)?;
         entries.sort_unstable_by_key(Entry::tid);
         Damage::Duplicate.unless(entries.windows(2).all(|pair| pair[0].tid() != pair[1].tid()), block)

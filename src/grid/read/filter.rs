@@ -3,7 +3,7 @@
 use super::query::{Prepared, Query};
 use super::window::Fields;
 use crate::grid::bounds::Span;
-use crate::grid::entry::{Entry, Shapes, Tid, set_bits};
+use crate::grid::entry::{Entry, Shape, Shapes, Tid, set_bits};
 use crate::grid::order::{signed, unsigned};
 use crate::grid::page::Cell;
 use crate::grid::page::cell::{BLOCK, DURATION, FIRST_KEY, MAX_GROUPS, OFFSET, START, TAG};
@@ -33,10 +33,12 @@ impl Selection {
         self.masks[..self.groups].iter().map(|mask| mask.count_ones() as usize).sum()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn try_for_each<E>(&self, mut visit: impl FnMut(usize) -> Result<(), E>) -> Result<(), E> {
         for (group, &mask) in self.masks[..self.groups].iter().enumerate() {
-            set_bits(mask).try_for_each(|member| visit(group * GROUP + member))?;
+            for member in set_bits(mask) {
+                visit(group * GROUP + member)?;
+            }
         }
         Ok(())
     }
@@ -75,8 +77,9 @@ pub fn filter(cell: &Cell<'_>, query: &Query) -> Selection {
             cell.lanes[TAG].keep_bits(bit, if null { bit } else { 0 }, cell.groups, selection.masks());
         }
     }
-    selection = keep_union(cell, std::slice::from_ref(&query.window), &selection);
-    query.unions.iter().fold(selection, |selection, union| keep_union(cell, union, &selection))
+    keep_union(cell, std::slice::from_ref(&query.window), &mut selection);
+    query.unions.iter().for_each(|union| keep_union(cell, union, &mut selection));
+    selection
 }
 
 pub fn with_tid(cell: &Cell<'_>, tid: Tid) -> Selection {
@@ -88,21 +91,31 @@ pub fn with_tid(cell: &Cell<'_>, tid: Tid) -> Selection {
 }
 
 /// Within one shape, brackets are known, so a window is a plain interval on each field.
-fn keep_union(cell: &Cell<'_>, union: &[Prepared], candidates: &Selection) -> Selection {
+fn keep_union(cell: &Cell<'_>, union: &[Prepared], selection: &mut Selection) {
     let bounds = &cell.header.bounds;
-    let mut kept = Selection { masks: [0; MAX_GROUPS], groups: candidates.groups };
-    for Prepared { window, .. } in union.iter().filter(|one| one.reach.meets(bounds)) {
-        for shape in window.admitted_shapes().and(bounds.shapes).iter() {
-            let Some(fields) = window.fields(shape) else { continue };
-            let mut selection = *candidates;
-            if bounds.shapes != Shapes::only(shape) {
-                cell.lanes[TAG].keep_bits(Entry::SHAPE_BITS, shape.number(), cell.groups, selection.masks());
-            }
-            keep_fields(cell, &fields, selection.masks());
-            kept.masks().iter_mut().zip(selection.masks).for_each(|(kept, mask)| *kept |= mask);
+    let windows = union.iter().filter(|one| one.reach.meets(bounds)).map(|one| &one.window);
+    let mut parts = windows
+        .flat_map(|window| {
+            window.admitted_shapes().and(bounds.shapes).iter().filter_map(|shape| Some((shape, window.fields(shape)?)))
+        })
+        .peekable();
+    let keep = |(shape, fields): (Shape, Fields), selection: &mut Selection| {
+        if bounds.shapes != Shapes::only(shape) {
+            cell.lanes[TAG].keep_bits(Entry::SHAPE_BITS, shape.number(), cell.groups, selection.masks());
         }
+        keep_fields(cell, &fields, selection.masks());
+    };
+    let Some(first) = parts.next() else { return selection.masks().fill(0) };
+    if parts.peek().is_none() {
+        return keep(first, selection);
     }
-    kept
+    let candidates = *selection;
+    keep(first, selection);
+    for part in parts {
+        let mut more = candidates;
+        keep(part, &mut more);
+        selection.masks().iter_mut().zip(more.masks).for_each(|(mask, more)| *mask |= more);
+    }
 }
 
 fn keep_fields(cell: &Cell<'_>, fields: &Fields, masks: &mut [u32]) {
@@ -132,8 +145,16 @@ fn keep_fields(cell: &Cell<'_>, fields: &Fields, masks: &mut [u32]) {
     let ends_within = |start: u64, duration: u64| start.wrapping_add(duration).wrapping_sub(least) <= length;
     for (number, mask) in masks.iter_mut().enumerate().filter(|(_, mask)| **mask != 0) {
         let group = groups.get(number);
-        let (starts, durations) = (start_lane.values(group), duration_lane.values(group));
-        *mask &= to_mask(|member| ends_within(starts[member], durations[member]));
+        if mask.count_ones() < 12 {
+            for member in set_bits(*mask) {
+                *mask &=
+                    !(u32::from(!ends_within(start_lane.value(group, member), duration_lane.value(group, member)))
+                        << member);
+            }
+        } else {
+            let (starts, durations) = (start_lane.values(group), duration_lane.values(group));
+            *mask &= to_mask(|member| ends_within(starts[member], durations[member]));
+        }
     }
 }
 

@@ -5,12 +5,12 @@ use crate::grid::error::Result;
 use crate::grid::page::{Cell, Child, Header};
 use crate::grid::store::{Mode, Store};
 
-/// How full cells are left where inserts fall all over a slab. It can then grow by two thirds before the next layout.
-pub const SCATTERED_FILLFACTOR: usize = 60;
+/// How full cells are left where inserts fall all over a slab. It can then grow by two fifths before the next layout.
+pub const SCATTERED_FILLFACTOR: usize = 70;
 const SAMPLED_CELLS: usize = 12;
 
 pub fn has_grown(cell: &Header) -> bool {
-    cell.count > cell.quota + cell.quota / 64
+    cell.count > cell.quota + cell.quota / 256
 }
 
 /// Whether inserts fall all over the slab, and not just at its growing end.
@@ -21,14 +21,16 @@ pub fn is_scattered(slab: &Header, grown_cells: usize, entries: usize) -> bool {
 }
 
 impl<S: Store> Grid<S> {
-    /// A new layout is due when the slab has half as many cells again, which keeps cells full and bands current. It is
-    /// also due when most cells are about to split, since one layout writes less than all those splits and then one.
+    /// A new layout is due when the slab has grown by half and one column has taken much of that, so that its bands no
+    /// longer fit. It is also due when most cells are about to split, since one layout writes less than all those splits.
     pub(super) fn is_due_for_layout(&self, slab: Child) -> Result<bool> {
         let Some(page) = self.lock_if_current(slab, Mode::Shared)? else { return Ok(false) };
         let directory = self.directory(&page)?;
         let (Header { count, laid_out, .. }, links) = (directory.header, directory.links()?);
+        let longest_column =
+            (0..count).map(|slot| slot + 1 - directory.head(slot)).max().filter(|_| self.config.is_banded());
         drop(page);
-        if count >= (laid_out * 3 / 2).max(laid_out + 2) {
+        if count >= (laid_out * 3 / 2).max(laid_out + 2) && 4 * longest_column.unwrap_or(count) > count {
             return Ok(true);
         }
         let mut about_to_split = 0;

@@ -83,7 +83,7 @@ impl<S: Store> Grid<S> {
         slab: Child,
     ) -> Result<Vec<Link>> {
         let (config, axis) = (&self.config, self.config.slab_axis());
-        axis.sort(&mut entries);
+        axis.merge_sort(&mut entries);
         Damage::Duplicate.unless(entries.windows(2).all(|pair| axis.before(&pair[0], &pair[1])), slab.block)?;
         // Half a page of links always fits the parent after it has split.
         let mut writer = SlabWriter::new(self, config.max_links / 2);

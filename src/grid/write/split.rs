@@ -27,7 +27,7 @@ impl<S: Store> Grid<S> {
         }
         let (parent, slot, page) = path.with_parent(level);
         let mut entries = Cell::read(page, self.config.key_count)?.unpack()?;
-        axis.sort(&mut entries);
+        axis.merge_sort(&mut entries);
         let cut = self.cell_cut(&entries, new);
         let (left, right) = entries.split_at(entries.partition_point(|entry| axis.before(entry, &cut)));
         // Only entries that share a TID could leave the new entry's side as full as before.
