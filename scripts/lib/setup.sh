@@ -20,7 +20,7 @@ die() {
 have() { command -v "$1" >/dev/null; }
 
 # Prints the comment at the top of the running script.
-usage() { sed -n '2,/^[^#]/s/^# \{0,1\}//p' "scripts/${0##*/}"; }
+usage() { sed -n '2,/^$/s/^# \{0,1\}//p' "scripts/${0##*/}"; }
 
 cache=${RD_INDEX_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/rd_index}
 mkdir -p "$cache"
