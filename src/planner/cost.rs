@@ -76,6 +76,11 @@ unsafe fn read_shape(index: *mut IndexOptInfo) -> (Config, Profile, String) {
     }
 }
 
+/// The larger the `share` of a file that is read, the more like a sequential read it is. Bitmap scans are priced so too.
+fn page_cost(random: f64, sequential: f64, share: f64) -> f64 {
+    random - (random - sequential) * share.min(1.0).sqrt()
+}
+
 /// Range types have no statistic for correlation, so this works out the table I/O and returns the correlation at which
 /// `cost_index` charges that much. It interpolates, by the square, between scattered rows and rows side by side.
 unsafe fn correlation(
@@ -100,11 +105,11 @@ unsafe fn correlation(
     let (worst, best) =
         (scattered_pages * random, random + ((matching * table_pages).ceil() - 1.0).max(0.0) * sequential);
     // Where the rows of a cell lie together, the table is in the index's order. Each pass then reads some pages of one
-    // stretch of it, and the more of them, the more like a sequential read that is.
+    // stretch of it, and those after the first have to go back, which a bitmap scan would not.
     let in_order = (1.0 - profile.block_spread / table_pages).max(0.0);
     let stretch = (pages.stretch * table_pages).max(1.0);
     let density = 1.0 - (-rows / pages.passes / stretch).exp();
-    let ordered = pages.passes * stretch * density * (random - (random - sequential) * density.sqrt());
+    let ordered = stretch * density * (page_cost(random, sequential, density) + (pages.passes - 1.0) * random);
     if worst > best { (in_order * (worst - ordered) / (worst - best)).clamp(0.0, 1.0).sqrt() } else { 0.0 }
 }
 
@@ -143,14 +148,14 @@ pub unsafe extern "C-unwind" fn estimate_cost(
         if loops > 1.0 {
             read = pg_sys::index_pages_fetched(read * loops, (*index).pages, all_pages, root) / loops;
         }
-        let mut page_cost = 0.0;
-        pg_sys::get_tablespace_page_costs((*index).reltablespace, &mut page_cost, std::ptr::null_mut());
+        let (mut random, mut sequential) = (0.0, 0.0);
+        pg_sys::get_tablespace_page_costs((*index).reltablespace, &mut random, &mut sequential);
         let arguments =
             pg_sys::index_other_operands_eval_cost(root, pg_sys::get_quals_from_indexclauses((*path).indexclauses));
         let (page_cpu, rows) = (PAGE_CPU * pg_sys::cpu_operator_cost, matching * (*(*index).rel).tuples);
         *startup_cost = arguments + (profile.trunk_height + profile.slab_height) * page_cpu;
         *total_cost = (arguments + pages.total() * page_cpu).max(*startup_cost)
-            + read * page_cost
+            + read * page_cost(random, sequential, read / all_pages)
             + rows * pg_sys::cpu_index_tuple_cost;
         *index_selectivity = matching;
         *index_correlation = correlation(root, index, &profile, &pages, matching);

@@ -187,25 +187,36 @@ unsafe fn commuted(rel: *mut RelOptInfo, clause: *mut Expr) -> Option<*mut Expr>
     }
 }
 
-/// Those two operators have no commutator, so the planner cannot match them with the column on the right. It is shown
-/// the commuted clauses for one more round of index paths, which keep their own copies.
-pub unsafe fn add_commuted_paths(root: *mut PlannerInfo, rel: *mut RelOptInfo) {
-    // SAFETY: each clause is put back as it was; after an error, nothing reads it again.
-    unsafe {
-        let clauses = items::<RestrictInfo>((*rel).baserestrictinfo).chain(items((*rel).joininfo));
-        let mut swaps: Vec<_> = clauses.filter_map(|info| Some((info, commuted(rel, (*info).clause)?))).collect();
-        if swaps.is_empty() {
-            return;
+/// Those two operators have no commutator, so the planner cannot match them with the column on the right. This shows it
+/// the commuted clauses while it makes index paths, which keep their own copies.
+pub struct Commutable(Vec<(*mut RestrictInfo, *mut Expr)>);
+
+impl Commutable {
+    pub unsafe fn of(rel: *mut RelOptInfo) -> Self {
+        // SAFETY: both lists hold the relation's clauses.
+        unsafe {
+            let clauses = items::<RestrictInfo>((*rel).baserestrictinfo).chain(items((*rel).joininfo));
+            Self(clauses.filter_map(|info| Some((info, commuted(rel, (*info).clause)?))).collect())
         }
-        let mut swap = || {
-            for (info, other) in &mut swaps {
-                let info = &mut **info;
-                std::mem::swap(&mut info.clause, other);
-                std::mem::swap(&mut info.left_relids, &mut info.right_relids);
-            }
-        };
-        swap();
-        pg_sys::create_index_paths(root, rel);
-        swap();
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub unsafe fn create_index_paths(mut self, root: *mut PlannerInfo, rel: *mut RelOptInfo) {
+        // SAFETY: each clause is put back as it was; after an error, nothing reads it again.
+        unsafe {
+            let mut swap = || {
+                for (info, other) in &mut self.0 {
+                    let info = &mut **info;
+                    std::mem::swap(&mut info.clause, other);
+                    std::mem::swap(&mut info.left_relids, &mut info.right_relids);
+                }
+            };
+            swap();
+            pg_sys::create_index_paths(root, rel);
+            swap();
+        }
     }
 }

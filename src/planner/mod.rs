@@ -95,7 +95,10 @@ unsafe extern "C-unwind" fn rel_pathlist(
     unsafe {
         if rdindexes(rel).next().is_some() && is_plain_table(root, rel) {
             selectivity::correct_rows(root, rel);
-            derived::add_commuted_paths(root, rel);
+            let commutable = derived::Commutable::of(rel);
+            if !commutable.is_empty() {
+                commutable.create_index_paths(root, rel);
+            }
         }
         if let Some(hook) = EARLIER.get().and_then(|earlier| earlier.rel_pathlist) {
             pg_guard_ffi_boundary(|| hook(root, rel, number, entry));

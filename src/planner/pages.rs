@@ -26,7 +26,7 @@ pub struct Pages {
     pub edge_columns: f64,
     /// k
     pub matches: f64,
-    /// How many times the scan goes over one stretch of time: once for each duration band.
+    /// How many times the scan goes over one stretch of time: once for each duration band with matches.
     pub passes: f64,
     /// The share of the index's leading order that it goes over.
     pub stretch: f64,
@@ -68,14 +68,14 @@ impl Pages {
         let inside = along.unwrap_or(1.0) * per_column;
         let matches = across.unwrap_or(1.0) * columns * inside;
         let visited_slabs = if config.is_banded() { reached(slabs, along) } else { visited };
+        let bands = if config.order == DimensionOrder::DurationTime { columns } else { per_column };
         let groups = (keys * demand.key_groups).max(1.0);
         Self {
             directory: profile.trunk_height + groups * visited_slabs * profile.slab_height,
             edge_cells: groups * visited * (reached(per_column, along) - inside),
             edge_columns: groups * (visited * inside - matches),
             matches: groups * matches,
-            passes: groups
-                * if config.order == DimensionOrder::DurationTime { visited } else { reached(per_column, along) },
+            passes: groups * (demand.duration.unwrap_or(1.0) * bands).max(1.0),
             stretch: demand.time.unwrap_or(1.0),
         }
     }

@@ -10,6 +10,7 @@ use crate::grid::store::{BODY_SIZE, Page, Patch};
 
 pub const MAX_ENTRIES: usize = 2048;
 pub const MAX_GROUPS: usize = MAX_ENTRIES / GROUP;
+const _: () = assert!(MAX_GROUPS <= u64::BITS as usize, "the lane filter has a bit for each group");
 
 pub const TAG: usize = 0;
 pub const START: usize = 1;

@@ -12,7 +12,7 @@ pub struct Lane {
     pub step: u64,
     pub width: usize,
     /// How many entries from the first are in ascending order. A cell is written in its column's order, so one lane
-    /// can be searched by bisection, apart from what was appended since.
+    /// is in order, apart from what was appended since.
     pub ordered: usize,
     /// Where the lane begins within a group.
     pub position: usize,
@@ -92,13 +92,7 @@ impl Lane {
             Some(high) if low == 0 && high == self.max_code() => {}
             Some(high) if low <= high => {
                 let lanes = Groups { bytes: &groups.bytes[self.position..], size: groups.size };
-                let (ordered, rest) =
-                    masks.split_at_mut(if self.ordered < 4 * GROUP { 0 } else { self.ordered / GROUP });
-                with_width!(self.width, keep_ordered_codes(lanes, low, high, ordered));
-                with_width!(
-                    self.width,
-                    keep_codes(Groups { bytes: lanes.get(ordered.len()), ..lanes }, low, high - low, rest)
-                );
+                with_width!(self.width, keep_codes(lanes, Span::new(low, high), self.ordered, masks));
             }
             _ => masks.fill(0),
         }
@@ -179,8 +173,20 @@ fn unpack<const WIDTH: usize>(lane: &[u8]) -> [u64; GROUP] {
     std::array::from_fn(|member| code::<WIDTH>(lane, member))
 }
 
-fn keep_codes<const WIDTH: usize>(lanes: Groups<'_>, low: u64, length: u64, masks: &mut [u32]) {
-    for (number, mask) in masks.iter_mut().enumerate().filter(|(_, mask)| **mask != 0) {
+fn keep_codes<const WIDTH: usize>(lanes: Groups<'_>, wanted: Span<u64>, ordered: usize, masks: &mut [u32]) {
+    // Where codes ascend, the first of a group and of the next decide most groups. Unlike the steps of a bisection,
+    // these loads do not wait for each other's cache misses.
+    let (mut undecided, mut first) = (u64::MAX, code::<WIDTH>(lanes.get(0), 0));
+    for (number, mask) in masks.iter_mut().enumerate().take(ordered.saturating_sub(1) / GROUP) {
+        let codes = Span::new(first, code::<WIDTH>(lanes.get(number + 1), 0));
+        *mask &= if wanted.meets(codes) { u32::MAX } else { 0 };
+        undecided &= !(u64::from(wanted.min <= codes.min && codes.max <= wanted.max) << number);
+        first = codes.max;
+    }
+    let (low, length) = (wanted.min, wanted.max - wanted.min);
+    for (number, mask) in
+        masks.iter_mut().enumerate().filter(|(number, mask)| **mask != 0 && undecided >> number & 1 != 0)
+    {
         let lane = sized::<WIDTH>(lanes.get(number));
         // Comparing in the narrowest type puts the most codes in a vector.
         *mask &= to_mask(|member| {
@@ -192,23 +198,6 @@ fn keep_codes<const WIDTH: usize>(lanes: Groups<'_>, low: u64, length: u64, mask
                 _ => code.wrapping_sub(low) <= length,
             }
         });
-    }
-}
-
-fn keep_ordered_codes<const WIDTH: usize>(lanes: Groups<'_>, low: u64, high: u64, masks: &mut [u32]) {
-    let count_below = |limit: u64| {
-        let (mut below, mut unknown) = (0, masks.len() * GROUP);
-        while unknown > 0 {
-            let (half, middle) = (unknown / 2, below + unknown / 2);
-            let is_below = code::<WIDTH>(lanes.get(middle / GROUP), middle % GROUP) < limit;
-            (below, unknown) = if is_below { (middle + 1, unknown - half - 1) } else { (below, half) };
-        }
-        below
-    };
-    let (first, end) = (count_below(low), high.checked_add(1).map_or(usize::MAX, count_below));
-    for (number, mask) in masks.iter_mut().enumerate() {
-        let before = |position: usize| ((1_u64 << position.saturating_sub(number * GROUP).min(GROUP)) - 1) as u32;
-        *mask &= before(end) & !before(first);
     }
 }
 
@@ -278,11 +267,12 @@ impl Spread {
         self.least_width.max((u64::BITS - self.steps().leading_zeros()).div_ceil(8) as usize)
     }
 
-    /// A quarter of the spare codes go below the least value and the rest above, where most new values come.
+    /// A few of the spare codes go below the least value and the rest above, where most new values come.
     pub fn lane(&self) -> Lane {
         let (step, width) = (self.divisor.max(1), self.width());
         let least = if self.span.is_empty() { 0 } else { self.span.min };
-        let below = ((max_code(width) - self.steps()) / 4).min(least / step);
+        let spare = max_code(width) - self.steps();
+        let below = if spare < self.steps() / 8 { 0 } else { (spare / 4).min(self.steps() / 8 + 8).min(least / step) };
         Lane { base: least - below * step, step, width, ordered: self.ordered, position: 0 }
     }
 }

@@ -3,6 +3,7 @@
 use super::execute::SCAN_METHODS;
 use super::{ENABLED, Methods, NAME, is_serializable};
 use crate::pg::list::{NIL, items, list_of, node_as, palloc};
+use crate::planner::derived::Commutable;
 use crate::planner::{is_plain_table, rdindexes};
 use pgrx::pg_guard;
 use pgrx::pg_sys::{
@@ -62,7 +63,7 @@ unsafe fn matched_clauses(root: *mut PlannerInfo, index: *mut IndexOptInfo) -> *
         let rel = (*index).rel;
         let saved = ((*rel).pathlist, (*rel).partial_pathlist, (*rel).indexlist);
         ((*rel).pathlist, (*rel).partial_pathlist, (*rel).indexlist) = (NIL, NIL, list_of([index]));
-        pg_sys::create_index_paths(root, rel);
+        Commutable::of(rel).create_index_paths(root, rel);
         let paths = (*rel).pathlist;
         ((*rel).pathlist, (*rel).partial_pathlist, (*rel).indexlist) = saved;
         let index_path = |path: *mut Path| {
