@@ -7,7 +7,7 @@ use fastrand::Rng;
 use postgres::error::SqlState;
 
 use crate::fixtures::bookings;
-use crate::harness::{Database, Scan, Session};
+use crate::harness::{Database, Scan, Session, wait_until};
 
 /// Statements that would run for hours, nearly all of that time inside the index.
 fn endless_statements() -> Vec<String> {
@@ -63,7 +63,8 @@ fn a_terminated_session_leaves_the_index_usable() {
             let pid: u32 = victim.value("SELECT pg_backend_pid()");
             thread::scope(|scope| {
                 let running = scope.spawn(|| victim.try_rows(&statement));
-                db.wait_for(&format!("SELECT state = 'active' FROM pg_stat_activity WHERE pid = {pid}"));
+                let is_active = format!("SELECT state = 'active' FROM pg_stat_activity WHERE pid = {pid}");
+                wait_until("the statement runs", || running.is_finished() || db.holds(&is_active));
                 thread::sleep(Duration::from_millis(rng.u64(5..25)));
                 assert!(db.holds(&format!("SELECT pg_terminate_backend({pid})")));
                 let error = running.join().unwrap().unwrap_err();
