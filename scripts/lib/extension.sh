@@ -31,6 +31,8 @@ use_pgrx() {
     export PGRX_HOME=$cache/pgrx PGRX_PG_CONFIG_PATH=$base_pg_config
     mkdir -p "$PGRX_HOME"
     [[ -f $PGRX_HOME/config.toml ]] || echo '[configs]' >"$PGRX_HOME/config.toml"
+    # Left to itself, cargo picks this differently for clippy and for a build, and makes the bindings twice.
+    export CARGO_PROFILE_DEV_BUILD_OVERRIDE_DEBUG=line-tables-only
 }
 
 # install_extension release|test: builds the extension and installs it into a private copy of
