@@ -163,13 +163,20 @@ impl Shapes {
         self.without(other) == Self::NONE
     }
 
+    /// The shape, if there is exactly one.
+    pub fn single(self) -> Option<Shape> {
+        self.iter().next().filter(|&shape| self == Self::only(shape))
+    }
+
     pub fn iter(self) -> impl Iterator<Item = Shape> {
         set_bits(self.and(Self::ALL).0).map(|bit| Shape(bit as u8))
     }
 }
 
 /// The positions of the one bits, lowest first.
-pub fn set_bits(mut bits: u32) -> impl Iterator<Item = usize> {
+#[inline(always)]
+pub fn set_bits(bits: impl Into<u64>) -> impl Iterator<Item = usize> {
+    let mut bits: u64 = bits.into();
     std::iter::from_fn(move || {
         let position = (bits != 0).then(|| bits.trailing_zeros() as usize);
         bits &= bits.wrapping_sub(1);

@@ -6,7 +6,7 @@ use crate::grid::config::Config;
 use crate::grid::entry::{Class, Entry};
 use crate::grid::order::{Axis, compare_groups};
 use crate::grid::page::cell::Packing;
-use crate::grid::page::lane::GROUP;
+use crate::grid::page::selection::GROUP;
 use std::ops::Range;
 
 /// A key with this many cells' worth of rows gets columns of its own. Smaller ones would leave too many cells part full.

@@ -1,16 +1,16 @@
 //! A cell: a header, a description of each lane, then groups of packed entries in no particular order.
 
-use super::lane::{GROUP, Groups, Lane, Spread};
+use super::lane::{Groups, Lane};
+use super::selection::{GROUP, MAX_GROUPS, Selection};
+use super::spread::Spread;
 use super::{Child, Header, Role, u32_at};
 use crate::grid::bounds::Bounds;
-use crate::grid::entry::{Entry, MAX_KEYS, Shape, Tid};
+use crate::grid::entry::{Entry, MAX_KEYS, Shape, Tid, set_bits};
 use crate::grid::error::{Damage, Result};
 use crate::grid::order::{signed, unsigned};
 use crate::grid::store::{BODY_SIZE, Page, Patch};
 
-pub const MAX_ENTRIES: usize = 2048;
-pub const MAX_GROUPS: usize = MAX_ENTRIES / GROUP;
-const _: () = assert!(MAX_GROUPS <= u64::BITS as usize, "the lane filter has a bit for each group");
+pub const MAX_ENTRIES: usize = MAX_GROUPS * GROUP;
 
 pub const TAG: usize = 0;
 pub const START: usize = 1;
@@ -107,7 +107,7 @@ pub struct Cell<'a> {
 }
 
 impl<'a> Cell<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn read(page: &'a impl Page, key_count: usize) -> Result<Self> {
         let (header, body) = (Header::read(page)?, page.body());
         Damage::Header.unless(header.me.role == Role::Cell, page.block())?;
@@ -209,25 +209,64 @@ impl<'a> Cell<'a> {
     }
 
     #[inline(always)]
-    pub fn tid(&self, index: usize) -> Result<Tid> {
-        let (block, offset) = (self.field(BLOCK, index), self.field(OFFSET, index));
+    fn tid_from(&self, block: u64, offset: u64) -> Result<Tid> {
         Tid::checked(block, offset).ok_or(Damage::Entry.at(self.header.me.block))
     }
 
     #[inline(always)]
-    pub fn entry(&self, index: usize) -> Result<Entry> {
-        let (Tid { block, offset }, tag) = (self.tid(index)?, self.field(TAG, index) as u8);
-        let (start, duration) = (self.field(START, index), self.field(DURATION, index));
-        let shape = Shape::from_number(tag & Entry::SHAPE_BITS).filter(|_| start.checked_add(duration).is_some());
+    fn entry_from(&self, [tag, start, duration, block, offset]: [u64; FIRST_KEY], index: usize) -> Result<Entry> {
+        let Tid { block, offset } = self.tid_from(block, offset)?;
+        let shape = Shape::from_number(tag as u8 & Entry::SHAPE_BITS).filter(|_| start.checked_add(duration).is_some());
         let key = |key: usize| if key < self.key_count { signed(self.field(FIRST_KEY + key, index)) } else { 0 };
-        Ok(Entry {
+        let entry = Entry {
             keys: [key(0), key(1), key(2)],
             start: signed(start),
             duration,
             block,
             offset,
             shape: shape.ok_or(Damage::Entry.at(self.header.me.block))?,
-            null_keys: tag >> Entry::NULL_SHIFT,
+            null_keys: tag as u8 >> Entry::NULL_SHIFT,
+        };
+        // A damaged value must not reach the executor, where it could be outside its type.
+        let Header { me, bounds, .. } = &self.header;
+        let is_within = |(start, end): (i64, i64)| bounds.starts.contains(start) && bounds.ends.contains(end);
+        Damage::EntryBounds.unless(entry.extent().is_none_or(is_within), me.block).map(|()| entry)
+    }
+
+    pub fn entry(&self, index: usize) -> Result<Entry> {
+        self.entry_from(std::array::from_fn(|lane| self.field(lane, index)), index)
+    }
+
+    /// Gives `visit` some of the fields of each selected entry, and its index.
+    #[inline(always)]
+    fn for_each<const N: usize>(
+        &self,
+        lanes: [usize; N],
+        selection: &Selection,
+        mut visit: impl FnMut([u64; N], usize) -> Result<()>,
+    ) -> Result<()> {
+        let mut values = [[0; GROUP]; N];
+        for (group, mask) in selection.groups() {
+            let bytes = self.groups.get(group);
+            for (lane, values) in lanes.into_iter().zip(&mut values) {
+                self.lanes[lane].unpack(bytes, mask, values);
+            }
+            for member in set_bits(mask) {
+                visit(std::array::from_fn(|lane| values[lane][member % GROUP]), group * GROUP + member)?;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn for_each_tid(&self, selection: &Selection, mut visit: impl FnMut(Tid)) -> Result<()> {
+        self.for_each([BLOCK, OFFSET], selection, |[block, offset], _| self.tid_from(block, offset).map(&mut visit))
+    }
+
+    #[inline(always)]
+    pub fn for_each_entry(&self, selection: &Selection, mut visit: impl FnMut(Entry)) -> Result<()> {
+        self.for_each([TAG, START, DURATION, BLOCK, OFFSET], selection, |fields, index| {
+            self.entry_from(fields, index).map(&mut visit)
         })
     }
 
@@ -241,9 +280,7 @@ impl<'a> Cell<'a> {
     pub fn unpack_into(&self, entries: &mut Vec<Entry>) -> Result<()> {
         let first = entries.len();
         entries.reserve(self.count() + 1);
-        for index in 0..self.count() {
-            entries.push(self.entry(index)?);
-        }
+        self.for_each_entry(&Selection::all(self.count()), |entry| entries.push(entry))?;
         Damage::EntryBounds.unless(self.header.bounds.covers(&Bounds::of(&entries[first..])), self.header.me.block)
     }
 

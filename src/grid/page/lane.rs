@@ -1,10 +1,9 @@
 //! One field of a cell's entries, packed as `base + step × code` with codes of a fixed number of bytes.
 
+use super::selection::{GROUP, Selection, low_bits};
 use super::{u16_at, u32_at, u64_at};
 use crate::grid::bounds::Span;
-
-/// Entries are stored in groups of this many, field by field: one group is one vector loop and one `u32` of matches.
-pub const GROUP: usize = 32;
+use crate::grid::entry::set_bits;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Lane {
@@ -75,50 +74,51 @@ impl Lane {
         self.base.wrapping_add(code.wrapping_mul(self.step))
     }
 
-    #[inline]
-    pub fn values(&self, group: &[u8]) -> [u64; GROUP] {
-        let codes = with_width!(self.width, unpack(&group[self.position..]));
-        if self.step == 1 {
-            codes.map(|code| self.base.wrapping_add(code))
-        } else {
-            codes.map(|code| self.base.wrapping_add(code.wrapping_mul(self.step)))
-        }
+    /// Fills in at least the members that are in `mask`.
+    #[inline(always)]
+    pub fn unpack(&self, group: &[u8], mask: u32, values: &mut [u64; GROUP]) {
+        with_width!(self.width, unpack(self, &group[self.position..], mask, values));
     }
 
-    /// Clears the bits of `masks`, one for each of the `groups`, whose values lie outside `wanted`.
-    pub fn keep_within(&self, wanted: Span<u64>, groups: Groups<'_>, masks: &mut [u32]) {
-        let low = wanted.min.saturating_sub(self.base).div_ceil(self.step);
-        match wanted.max.checked_sub(self.base).map(|distance| (distance / self.step).min(self.max_code())) {
+    /// Keeps the entries whose values lie in `wanted`.
+    pub fn keep_within(&self, wanted: Span<u64>, groups: Groups<'_>, selection: &mut Selection) {
+        let steps = |distance: u64, round_up: bool| match self.step {
+            1 => distance,
+            step => distance / step + u64::from(round_up && !distance.is_multiple_of(step)),
+        };
+        let low = steps(wanted.min.saturating_sub(self.base), true);
+        match wanted.max.checked_sub(self.base).map(|distance| steps(distance, false).min(self.max_code())) {
             Some(high) if low == 0 && high == self.max_code() => {}
             Some(high) if low <= high => {
-                let lanes = Groups { bytes: &groups.bytes[self.position..], size: groups.size };
-                with_width!(self.width, keep_codes(lanes, Span::new(low, high), self.ordered, masks));
+                with_width!(self.width, keep_codes(self.within(groups), Span::new(low, high), self.ordered, selection));
             }
-            _ => masks.fill(0),
+            _ => selection.keep_groups(0),
         }
     }
 
-    /// Clears the bits of `masks` whose values, a byte each, differ from `wanted` in one of `bits`.
-    pub fn keep_bits(&self, bits: u8, wanted: u8, groups: Groups<'_>, masks: &mut [u32]) {
+    /// Keeps the entries whose values, a byte each, agree with `wanted` in all of `bits`.
+    pub fn keep_bits(&self, bits: u8, wanted: u8, groups: Groups<'_>, selection: &mut Selection) {
         let base = self.base as u8;
         if self.width == 0 {
-            if base & bits != wanted {
-                masks.fill(0);
-            }
-            return;
+            return selection.keep_groups(if base & bits == wanted { u64::MAX } else { 0 });
         }
-        for (number, mask) in masks.iter_mut().enumerate().filter(|(_, mask)| **mask != 0) {
-            let codes = &groups.get(number)[self.position..][..GROUP];
-            *mask &= to_mask(|member| codes[member].wrapping_add(base) & bits == wanted);
-        }
+        selection.keep(|group, _| {
+            let codes = &self.within(groups).get(group)[..GROUP];
+            vector_mask(|member| codes[member].wrapping_add(base) & bits == wanted)
+        });
     }
 
     /// The least and greatest value among the first `count` entries.
     pub fn span(&self, groups: Groups<'_>, count: usize) -> Span<u64> {
-        let lanes = Groups { bytes: &groups.bytes[self.position..], size: groups.size };
-        let codes = with_width!(self.width, code_span(lanes, count));
+        let codes = with_width!(self.width, code_span(self.within(groups), self.ordered, count));
         let value = |code: u64| self.base.saturating_add(code.saturating_mul(self.step));
         Span::new(value(codes.min), value(codes.max))
+    }
+
+    /// The groups, each from where this lane begins.
+    #[inline]
+    fn within<'a>(&self, groups: Groups<'a>) -> Groups<'a> {
+        Groups { bytes: &groups.bytes[self.position..], ..groups }
     }
 }
 
@@ -137,7 +137,7 @@ impl<'a> Groups<'a> {
 }
 
 #[inline]
-const fn max_code(width: usize) -> u64 {
+pub const fn max_code(width: usize) -> u64 {
     const MAX: [u64; 9] =
         [0, 0xff, 0xffff, 0xff_ffff, 0xffff_ffff, 0xff_ffff_ffff, 0xffff_ffff_ffff, 0xff_ffff_ffff_ffff, u64::MAX];
     MAX[if width < 8 { width } else { 8 }]
@@ -145,10 +145,16 @@ const fn max_code(width: usize) -> u64 {
 
 /// Tests a group into bytes, which the compiler vectorises, then gathers eight bytes into bits with one multiplication.
 #[inline(always)]
-pub fn to_mask(test: impl Fn(usize) -> bool) -> u32 {
+fn vector_mask(test: impl Fn(usize) -> bool) -> u32 {
     let flags: [u8; GROUP] = std::array::from_fn(|member| u8::from(test(member)));
     let gather = |eight: usize| (u64_at(&flags, 8 * eight).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8;
     u32::from_le_bytes([0, 1, 2, 3].map(gather))
+}
+
+/// For tests that the baseline vector instructions cannot do, where going through bytes would only add a stall.
+#[inline(always)]
+fn scalar_mask(test: impl Fn(usize) -> bool) -> u32 {
+    (0..GROUP).rev().fold(0, |mask, member| 2 * mask + u32::from(test(member)))
 }
 
 #[inline(always)]
@@ -168,111 +174,64 @@ fn sized<const WIDTH: usize>(lane: &[u8]) -> &[u8] {
     &lane[..WIDTH * GROUP + 8]
 }
 
-fn unpack<const WIDTH: usize>(lane: &[u8]) -> [u64; GROUP] {
-    let lane = sized::<WIDTH>(lane);
-    std::array::from_fn(|member| code::<WIDTH>(lane, member))
+fn unpack<const WIDTH: usize>(packing: &Lane, lane: &[u8], mask: u32, values: &mut [u64; GROUP]) {
+    let (lane, Lane { base, step, .. }) = (sized::<WIDTH>(lane), *packing);
+    let value = |member: usize, step: u64| base.wrapping_add(code::<WIDTH>(lane, member).wrapping_mul(step));
+    if WIDTH == 0 || step == 1 && mask.count_ones() > 8 {
+        (0..GROUP).for_each(|member| values[member] = value(member, 1));
+    } else {
+        set_bits(mask).for_each(|member| values[member % GROUP] = value(member % GROUP, step));
+    }
 }
 
-fn keep_codes<const WIDTH: usize>(lanes: Groups<'_>, wanted: Span<u64>, ordered: usize, masks: &mut [u32]) {
+fn keep_codes<const WIDTH: usize>(lanes: Groups<'_>, wanted: Span<u64>, ordered: usize, selection: &mut Selection) {
     // Where codes ascend, the first of a group and of the next decide most groups. Unlike the steps of a bisection,
     // these loads do not wait for each other's cache misses.
-    let (mut undecided, mut first) = (u64::MAX, code::<WIDTH>(lanes.get(0), 0));
-    for (number, mask) in masks.iter_mut().enumerate().take(ordered.saturating_sub(1) / GROUP) {
-        let codes = Span::new(first, code::<WIDTH>(lanes.get(number + 1), 0));
-        *mask &= if wanted.meets(codes) { u32::MAX } else { 0 };
-        undecided &= !(u64::from(wanted.min <= codes.min && codes.max <= wanted.max) << number);
-        first = codes.max;
+    let (known, mut below, mut not_above) = (ordered.div_ceil(GROUP), 0, 0);
+    for first in (0..known).map(|group| code::<WIDTH>(lanes.get(group), 0)) {
+        below += usize::from(first < wanted.min);
+        not_above += usize::from(first <= wanted.max);
     }
+    let but_last = |count: usize| low_bits(count.saturating_sub(1));
+    selection.keep_groups(!but_last(below) & (low_bits(not_above) | !but_last(known)));
+    let inside = but_last(not_above) & !low_bits(below);
+
+    // Touching the other groups first makes their cache misses overlap too.
+    let first_and_last = |(group, _): (usize, u32)| lanes.get(group)[0] ^ lanes.get(group)[WIDTH * (GROUP - 1)];
+    std::hint::black_box(
+        selection.groups().filter(|&(group, _)| group >= known).map(first_and_last).fold(0, |a, b| a ^ b),
+    );
+
     let (low, length) = (wanted.min, wanted.max - wanted.min);
-    for (number, mask) in
-        masks.iter_mut().enumerate().filter(|(number, mask)| **mask != 0 && undecided >> number & 1 != 0)
-    {
-        let lane = sized::<WIDTH>(lanes.get(number));
+    selection.keep_in(!inside, |group, _| {
+        let lane = sized::<WIDTH>(lanes.get(group));
+        let code = |member: usize| code::<WIDTH>(lane, member);
         // Comparing in the narrowest type puts the most codes in a vector.
-        *mask &= to_mask(|member| {
-            let code = code::<WIDTH>(lane, member);
-            match WIDTH {
-                1 => (code as u8).wrapping_sub(low as u8) <= length as u8,
-                2 => (code as u16).wrapping_sub(low as u16) <= length as u16,
-                3 | 4 => (code as u32).wrapping_sub(low as u32) <= length as u32,
-                _ => code.wrapping_sub(low) <= length,
-            }
-        });
-    }
+        match WIDTH {
+            1 => vector_mask(|member| (code(member) as u8).wrapping_sub(low as u8) <= length as u8),
+            2 => vector_mask(|member| (code(member) as u16).wrapping_sub(low as u16) <= length as u16),
+            4 => vector_mask(|member| (code(member) as u32).wrapping_sub(low as u32) <= length as u32),
+            _ => scalar_mask(|member| code(member).wrapping_sub(low) <= length),
+        }
+    });
 }
 
-fn code_span<const WIDTH: usize>(lanes: Groups<'_>, count: usize) -> Span<u64> {
-    let mut span = Span::<u64>::NONE;
-    let whole = if WIDTH <= 2 { count / GROUP } else { 0 };
-    let (mut least, mut greatest) = ([u16::MAX; GROUP], [0; GROUP]);
-    for number in 0..whole {
-        let lane = sized::<WIDTH>(lanes.get(number));
-        for member in 0..GROUP {
-            let code = code::<WIDTH>(lane, member) as u16;
-            least[member] = least[member].min(code);
-            greatest[member] = greatest[member].max(code);
+fn code_span<const WIDTH: usize>(lanes: Groups<'_>, ordered: usize, count: usize) -> Span<u64> {
+    let code_at = |index: usize| code::<WIDTH>(lanes.get(index / GROUP), index % GROUP);
+    let mut span = ordered.checked_sub(1).map_or(Span::<u64>::NONE, |last| Span::new(code_at(0), code_at(last)));
+    let mut next = ordered;
+    if WIDTH <= 2 && ordered / GROUP < count / GROUP {
+        let (mut least, mut greatest) = ([u16::MAX; GROUP], [0; GROUP]);
+        for lane in (ordered / GROUP..count / GROUP).map(|group| sized::<WIDTH>(lanes.get(group))) {
+            for member in 0..GROUP {
+                let code = code::<WIDTH>(lane, member) as u16;
+                (least[member], greatest[member]) = (least[member].min(code), greatest[member].max(code));
+            }
         }
+        span.add(least.into_iter().fold(u16::MAX, u16::min).into());
+        span.add(greatest.into_iter().fold(0, u16::max).into());
+        next = count / GROUP * GROUP;
     }
-    if whole > 0 {
-        span =
-            Span::new(least.into_iter().fold(u16::MAX, u16::min).into(), greatest.into_iter().fold(0, u16::max).into());
-    }
-    for index in whole * GROUP..count {
-        span.add(code::<WIDTH>(lanes.get(index / GROUP), index % GROUP));
-    }
+    (next..count).for_each(|index| span.add(code_at(index)));
     span
-}
-
-/// What decides a lane's packing: the span of its values and the divisor that their differences share.
-#[derive(Clone, Copy)]
-pub struct Spread {
-    span: Span<u64>,
-    /// Zero while all values are equal.
-    divisor: u64,
-    ordered: usize,
-    is_ordered: bool,
-    pub least_width: usize,
-}
-
-impl Spread {
-    pub const fn new(seeks_divisor: bool) -> Self {
-        Self {
-            span: Span::<u64>::NONE,
-            divisor: if seeks_divisor { 0 } else { 1 },
-            ordered: 0,
-            is_ordered: true,
-            least_width: 0,
-        }
-    }
-
-    #[inline]
-    pub fn add(&mut self, value: u64) {
-        if self.divisor != 1 && !self.span.is_empty() {
-            let (mut larger, mut smaller) = (value.abs_diff(self.span.min), self.divisor);
-            while smaller != 0 {
-                (larger, smaller) = (smaller, larger % smaller);
-            }
-            self.divisor = larger;
-        }
-        self.is_ordered &= value >= self.span.max;
-        self.ordered += usize::from(self.is_ordered);
-        self.span.add(value);
-    }
-
-    fn steps(&self) -> u64 {
-        self.span.length() / self.divisor.max(1)
-    }
-
-    pub fn width(&self) -> usize {
-        self.least_width.max((u64::BITS - self.steps().leading_zeros()).div_ceil(8) as usize)
-    }
-
-    /// A few of the spare codes go below the least value and the rest above, where most new values come.
-    pub fn lane(&self) -> Lane {
-        let (step, width) = (self.divisor.max(1), self.width());
-        let least = if self.span.is_empty() { 0 } else { self.span.min };
-        let spare = max_code(width) - self.steps();
-        let below = if spare < self.steps() / 8 { 0 } else { (spare / 4).min(self.steps() / 8 + 8).min(least / step) };
-        Lane { base: least - below * step, step, width, ordered: self.ordered, position: 0 }
-    }
 }

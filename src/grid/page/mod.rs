@@ -5,6 +5,8 @@ pub mod directory;
 mod header;
 pub mod lane;
 mod meta;
+pub mod selection;
+mod spread;
 
 pub use cell::Cell;
 pub use directory::{Directory, Link};

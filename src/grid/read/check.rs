@@ -80,8 +80,7 @@ impl<S: Store> Grid<S> {
         while let Some(visit) = walk.next(self, |directory, slots| slots.push(directory.route(entry)))? {
             if visit.step.child.role == Role::Cell {
                 let (cell, mut found) = (Cell::read(&visit.page, self.config.key_count)?, false);
-                with_tid(&cell, entry.tid())
-                    .try_for_each(|index| cell.entry(index).map(|other| found |= other == *entry))?;
+                cell.for_each_entry(&with_tid(&cell, entry.tid()), |other| found |= other == *entry)?;
                 return Ok(found);
             }
         }

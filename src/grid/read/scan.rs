@@ -1,12 +1,13 @@
 //! Runs a query, a cell at a time.
 
-use super::filter::{Selection, filter};
+use super::filter::filter;
 use super::query::Query;
 use super::walk::Walk;
 use crate::grid::Grid;
 use crate::grid::entry::{Entry, Tid};
 use crate::grid::error::Result;
 use crate::grid::page::cell::BLOCK;
+use crate::grid::page::selection::Selection;
 use crate::grid::page::{Cell, Child, Role};
 use crate::grid::store::Store;
 use std::ops::RangeInclusive;
@@ -22,8 +23,8 @@ pub struct Scan {
 
 /// The matches in one cell, which is locked and current for as long as this exists.
 pub struct Matches<'a> {
-    cell: Cell<'a>,
-    selection: Selection,
+    cell: &'a Cell<'a>,
+    selection: &'a Selection,
     /// Some may lie in a window that the query doubts.
     pub doubtful: bool,
 }
@@ -42,16 +43,17 @@ impl Scan {
                 continue;
             }
             let cell = Cell::read(&found.page, key_count)?;
-            let mut selection = filter(&cell, query);
-            if self.skips_marked {
-                selection.drop_marked(&cell);
+            let mut selection = Selection::all(cell.count());
+            filter(&cell, query, &mut selection);
+            if self.skips_marked && cell.header.has_marks {
+                selection.keep(|group, _| !cell.marks(group));
             }
             if let Some(limit) = found.limit {
                 // A damaged entry stays, to be reported when it is read.
                 selection.retain(|index| cell.entry(index).map_or(true, |entry| limit.contains(&entry)));
             }
             let doubtful = query.doubtful.iter().any(|reach| reach.meets(&cell.header.bounds));
-            visit(&Matches { cell, selection, doubtful })?;
+            visit(&Matches { cell: &cell, selection: &selection, doubtful })?;
             return Ok(true);
         }
         Ok(false)
@@ -74,12 +76,12 @@ impl Matches<'_> {
     }
 
     #[inline]
-    pub fn for_each_tid(&self, mut visit: impl FnMut(Tid)) -> Result<()> {
-        self.selection.try_for_each(|index| self.cell.tid(index).map(&mut visit))
+    pub fn for_each_tid(&self, visit: impl FnMut(Tid)) -> Result<()> {
+        self.cell.for_each_tid(self.selection, visit)
     }
 
     #[inline]
-    pub fn for_each_entry(&self, mut visit: impl FnMut(Entry)) -> Result<()> {
-        self.selection.try_for_each(|index| self.cell.entry(index).map(&mut visit))
+    pub fn for_each_entry(&self, visit: impl FnMut(Entry)) -> Result<()> {
+        self.cell.for_each_entry(self.selection, visit)
     }
 }

@@ -147,7 +147,7 @@ impl Window {
             starts.contains(entry.start)
                 && finite.is_none_or(|(durations, ends)| durations.contains(entry.duration) && ends.contains(end))
         };
-        self.shapes.meets(Shapes::only(entry.shape)) && self.fields(entry.shape).is_some_and(meets)
+        self.fields(entry.shape).is_some_and(meets)
     }
 
     pub(super) fn admitted_shapes(&self) -> Shapes {
@@ -192,6 +192,7 @@ impl Window {
         let (starts, ends) = (side(self.lower, lower, 1), side(self.upper, upper, -1));
         let placed_by = |starts: Span<i64>| Fields { starts, finite: None };
         match shape.class() {
+            _ if !self.shapes.meets(Shapes::only(shape)) => None,
             Class::Finite => (!ends.is_empty()).then_some(Fields { starts, finite: Some((self.durations, ends)) }),
             Class::OpenEnd => ends.contains(i64::MAX).then(|| placed_by(starts)),
             Class::OpenStart => starts.contains(i64::MIN).then(|| placed_by(ends)),

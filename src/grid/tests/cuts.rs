@@ -44,8 +44,11 @@ fn the_limits_of_s_are_part_of_the_format() {
     assert_eq!([0, 1, 2, 3].map(max_s), [320, 256, 192, 160]);
 }
 
+/// Of a start and a duration.
+type Key = fn(&(i64, i64)) -> i64;
+
 /// Algorithm 1 as printed, applied until nothing is left.
-fn subsequences(mut rest: Vec<(i64, i64)>, b: usize, key: fn(&(i64, i64)) -> i64) -> Vec<Vec<(i64, i64)>> {
+fn subsequences(mut rest: Vec<(i64, i64)>, b: usize, key: Key) -> Vec<Vec<(i64, i64)>> {
     rest.sort_by_key(key);
     let mut all = Vec::new();
     while !rest.is_empty() {
@@ -72,7 +75,7 @@ fn columns_and_cells_are_those_of_algorithm_2() {
         let intervals: Vec<_> =
             (0..rng.usize(1..600)).map(|_| (rng.i64(0..starts), 1 + rng.i64(0..durations) / rng.i64(1..9))).collect();
         let config = Config { key_count: 0, s: Some(s), max_entries: s, ..small_config(seed) };
-        let mut keys: [fn(&(i64, i64)) -> i64; 2] = [|interval| interval.1, |interval| interval.0];
+        let mut keys: [Key; 2] = [|interval| interval.1, |interval| interval.0];
         if config.order == DimensionOrder::TimeDuration {
             keys.reverse();
         }

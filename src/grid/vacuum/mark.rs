@@ -3,8 +3,7 @@
 use crate::grid::Grid;
 use crate::grid::entry::Tid;
 use crate::grid::error::Result;
-use crate::grid::page::cell::MAX_GROUPS;
-use crate::grid::page::lane::GROUP;
+use crate::grid::page::selection::MAX_GROUPS;
 use crate::grid::page::{Cell, Child};
 use crate::grid::read::with_tid;
 use crate::grid::store::{Change, Mode, Store};
@@ -18,10 +17,7 @@ impl<S: Store> Grid<S> {
         let Some(mut page) = self.lock_if_current(cell, Mode::Exclusive)? else { return Ok(()) };
         let (cell, mut marks) = (Cell::read(&page, self.config.key_count)?, [0_u32; MAX_GROUPS]);
         for &tid in dead {
-            with_tid(&cell, tid).try_for_each(|index| {
-                marks[index / GROUP] |= 1 << (index % GROUP);
-                Ok(())
-            })?;
+            with_tid(&cell, tid).groups().for_each(|(group, mask)| marks[group] |= mask);
         }
         let marks: Vec<(usize, u32)> = marks
             .into_iter()
