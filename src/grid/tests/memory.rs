@@ -11,6 +11,12 @@ pub struct Stored {
     pub used: usize,
 }
 
+impl Default for Stored {
+    fn default() -> Self {
+        Self { body: [0; BODY_SIZE], used: 0 }
+    }
+}
+
 /// What is on disk after some WAL record.
 pub type Disk = Vec<Rc<Stored>>;
 
@@ -22,6 +28,7 @@ pub struct State {
     pub on_pause: RefCell<Option<Box<dyn FnMut()>>>,
     pub reads: Cell<usize>,
     pub writes: Cell<usize>,
+    blank: Rc<Stored>,
     locked: RefCell<Vec<Block>>,
     claims: RefCell<Vec<Claim>>,
     recycled: RefCell<Vec<Block>>,
@@ -120,7 +127,7 @@ impl Store for Memory {
             !self.0.locked.borrow().contains(block) && is_free(&self.0.disk.borrow()[*block as usize].body)
         };
         let block = std::iter::from_fn(|| recycled.pop()).find(usable).unwrap_or_else(|| {
-            self.0.disk.borrow_mut().push(Rc::new(Stored { body: [0; BODY_SIZE], used: 0 }));
+            self.0.disk.borrow_mut().push(self.0.blank.clone());
             self.block_count() - 1
         });
         self.lock(block, Mode::Exclusive).unwrap()
@@ -130,7 +137,10 @@ impl Store for Memory {
         assert!(changes.len() <= MAX_CHANGES);
         for Change { page, edit } in changes {
             assert_eq!(page.mode, Mode::Exclusive);
-            let mut stored = Stored::clone(&page.stored);
+            // With the disk's reference gone, the page is copied only if the history has it too.
+            let mut disk = self.0.disk.borrow_mut();
+            disk[page.block as usize] = self.0.blank.clone();
+            let stored = Rc::make_mut(&mut page.stored);
             match edit {
                 Edit::Image(image) => {
                     stored.body.fill(0);
@@ -144,8 +154,7 @@ impl Store for Memory {
                     }
                 }
             }
-            page.stored = Rc::new(stored);
-            self.0.disk.borrow_mut()[page.block as usize] = page.stored.clone();
+            disk[page.block as usize] = page.stored.clone();
             self.0.writes.set(self.0.writes.get() + 1);
         }
         if let Some(history) = &mut *self.0.history.borrow_mut() {
