@@ -1,7 +1,7 @@
 //! The two sort orders of the grid, and the regions that cuts in them enclose.
 
 use super::entry::{Entry, MAX_KEYS, Shape};
-use std::cmp::Ordering;
+use std::cmp::{Ordering, max_by, min_by};
 
 /// A total order of entries: keys, class, this dimension, the other dimension, TID.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -133,24 +133,22 @@ pub struct Region {
 impl Region {
     pub const ALL: Self = Self { low: [Entry::MIN; 2], high: [Entry::MAX; 2] };
 
-    /// Keeps the points at or after `cut`.
-    pub fn raise(&mut self, axis: Axis, cut: Entry) {
-        if axis.before(&self.low[axis as usize], &cut) {
-            self.low[axis as usize] = cut;
-        }
+    /// Keeps the points at or after `cut`, which lies within the region.
+    #[inline]
+    pub fn begin_at(&mut self, axis: Axis, cut: Entry) {
+        self.low[axis as usize] = cut;
     }
 
-    /// Keeps the points before `cut`.
-    pub fn lower(&mut self, axis: Axis, cut: Entry) {
-        if axis.before(&cut, &self.high[axis as usize]) {
-            self.high[axis as usize] = cut;
-        }
+    /// Keeps the points before `cut`, which lies within the region.
+    #[inline]
+    pub fn end_at(&mut self, axis: Axis, cut: Entry) {
+        self.high[axis as usize] = cut;
     }
 
     pub fn intersection(mut self, other: &Self) -> Self {
-        for axis in Axis::BOTH {
-            self.raise(axis, other.low[axis as usize]);
-            self.lower(axis, other.high[axis as usize]);
+        for (side, axis) in Axis::BOTH.into_iter().enumerate() {
+            self.low[side] = max_by(self.low[side], other.low[side], |a, b| axis.compare(a, b));
+            self.high[side] = min_by(self.high[side], other.high[side], |a, b| axis.compare(a, b));
         }
         self
     }

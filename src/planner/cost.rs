@@ -105,12 +105,16 @@ unsafe fn correlation(
     let (worst, best) =
         (scattered_pages * random, random + ((matching * table_pages).ceil() - 1.0).max(0.0) * sequential);
     // Where the rows of a cell lie together, the table is in the index's order. Each pass then reads some pages of one
-    // stretch of it, and those after the first have to go back, which a bitmap scan would not.
+    // stretch of it, but only the first gains by that order: the others go back, as a bitmap scan would not.
     let in_order = (1.0 - profile.block_spread / table_pages).max(0.0);
     let stretch = (pages.stretch * table_pages).max(1.0);
     let density = 1.0 - (-rows / pages.passes / stretch).exp();
-    let ordered = stretch * density * (page_cost(random, sequential, density) + (pages.passes - 1.0) * random);
-    if worst > best { (in_order * (worst - ordered) / (worst - best)).clamp(0.0, 1.0).sqrt() } else { 0.0 }
+    let ordered = stretch * density * page_cost(random, sequential, density);
+    if worst > best {
+        (in_order / pages.passes * (worst - ordered) / (worst - best)).clamp(0.0, 1.0).sqrt()
+    } else {
+        0.0
+    }
 }
 
 #[pg_guard]

@@ -171,20 +171,21 @@ impl<'a> Directory<'a> {
     }
 
     /// The part of this page's `region` that a slot owns.
+    #[inline(always)]
     pub fn region(&self, slot: usize, mut region: Region) -> Region {
         let (axis, head) = (self.header.axis, self.head(slot));
         let next_head = last_slot(slot, self.count(), |later| self.head(later) <= slot) + 1;
         if head > 0 {
-            region.raise(axis, self.cut(head));
+            region.begin_at(axis, self.cut(head));
         }
         if next_head < self.count() {
-            region.lower(axis, self.cut(next_head));
+            region.end_at(axis, self.cut(next_head));
         }
         if slot > head {
-            region.raise(axis.other(), self.cut(slot));
+            region.begin_at(axis.other(), self.cut(slot));
         }
         if slot + 1 < next_head {
-            region.lower(axis.other(), self.cut(slot + 1));
+            region.end_at(axis.other(), self.cut(slot + 1));
         }
         region
     }

@@ -4,6 +4,7 @@ use super::selection::{GROUP, Selection, low_bits};
 use super::{u16_at, u32_at, u64_at};
 use crate::grid::bounds::Span;
 use crate::grid::entry::set_bits;
+use multiversion::multiversion;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Lane {
@@ -146,12 +147,15 @@ pub const fn max_code(width: usize) -> u64 {
 /// Tests a group into bytes, which the compiler vectorises, then gathers eight bytes into bits with one multiplication.
 #[inline(always)]
 fn vector_mask(test: impl Fn(usize) -> bool) -> u32 {
-    let flags: [u8; GROUP] = std::array::from_fn(|member| u8::from(test(member)));
+    let mut flags = [0; GROUP];
+    for (member, flag) in flags.iter_mut().enumerate() {
+        *flag = u8::from(test(member));
+    }
     let gather = |eight: usize| (u64_at(&flags, 8 * eight).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8;
     u32::from_le_bytes([0, 1, 2, 3].map(gather))
 }
 
-/// For tests that the baseline vector instructions cannot do, where going through bytes would only add a stall.
+/// For widths that do not vectorise, where going through bytes would only add a stall.
 #[inline(always)]
 fn scalar_mask(test: impl Fn(usize) -> bool) -> u32 {
     (0..GROUP).rev().fold(0, |mask, member| 2 * mask + u32::from(test(member)))
@@ -184,6 +188,7 @@ fn unpack<const WIDTH: usize>(packing: &Lane, lane: &[u8], mask: u32, values: &m
     }
 }
 
+#[multiversion(targets("x86_64+avx2+bmi1+bmi2+popcnt"))]
 fn keep_codes<const WIDTH: usize>(lanes: Groups<'_>, wanted: Span<u64>, ordered: usize, selection: &mut Selection) {
     // Where codes ascend, the first of a group and of the next decide most groups. Unlike the steps of a bisection,
     // these loads do not wait for each other's cache misses.
@@ -203,17 +208,26 @@ fn keep_codes<const WIDTH: usize>(lanes: Groups<'_>, wanted: Span<u64>, ordered:
     );
 
     let (low, length) = (wanted.min, wanted.max - wanted.min);
-    selection.keep_in(!inside, |group, _| {
-        let lane = sized::<WIDTH>(lanes.get(group));
-        let code = |member: usize| code::<WIDTH>(lane, member);
-        // Comparing in the narrowest type puts the most codes in a vector.
-        match WIDTH {
-            1 => vector_mask(|member| (code(member) as u8).wrapping_sub(low as u8) <= length as u8),
-            2 => vector_mask(|member| (code(member) as u16).wrapping_sub(low as u16) <= length as u16),
-            4 => vector_mask(|member| (code(member) as u32).wrapping_sub(low as u32) <= length as u32),
-            _ => scalar_mask(|member| code(member).wrapping_sub(low) <= length),
-        }
-    });
+    selection.keep_in(
+        !inside,
+        #[inline(always)]
+        |group, _| {
+            let lane = sized::<WIDTH>(lanes.get(group));
+            let code = |member: usize| code::<WIDTH>(lane, member);
+            // Comparing in the narrowest type puts the most codes in a vector.
+            match WIDTH {
+                1 => vector_mask(|member| (code(member) as u8).wrapping_sub(low as u8) <= length as u8),
+                2 => vector_mask(|member| (code(member) as u16).wrapping_sub(low as u16) <= length as u16),
+                3 => vector_mask(|member| {
+                    // Byte by byte, so that the compiler sees three interleaved arrays.
+                    let code = u32::from_le_bytes([lane[3 * member], lane[3 * member + 1], lane[3 * member + 2], 0]);
+                    code.wrapping_sub(low as u32) <= length as u32
+                }),
+                4 => vector_mask(|member| (code(member) as u32).wrapping_sub(low as u32) <= length as u32),
+                _ => scalar_mask(|member| code(member).wrapping_sub(low) <= length),
+            }
+        },
+    );
 }
 
 fn code_span<const WIDTH: usize>(lanes: Groups<'_>, ordered: usize, count: usize) -> Span<u64> {

@@ -35,8 +35,13 @@ impl Selection {
         set_bits(self.live).map(|group| (group, self.masks[group % MAX_GROUPS]))
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.live == 0
+    }
+
     pub fn count(&self) -> usize {
-        self.groups().map(|(_, mask)| mask.count_ones() as usize).sum()
+        // Baseline x86-64 has no instruction for counting bits, and most masks of a large result are full.
+        self.groups().map(|(_, mask)| if mask == u32::MAX { GROUP } else { mask.count_ones() as usize }).sum()
     }
 
     #[inline]

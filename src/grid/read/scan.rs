@@ -25,6 +25,7 @@ pub struct Scan {
 pub struct Matches<'a> {
     cell: &'a Cell<'a>,
     selection: &'a Selection,
+    count: usize,
     /// Some may lie in a window that the query doubts.
     pub doubtful: bool,
 }
@@ -35,7 +36,7 @@ impl Scan {
         if self.query.is_impossible() { self.walk.stop() } else { self.walk.restart() }
     }
 
-    /// Shows `visit` the next cell that the query reaches; false when there is none left.
+    /// Shows `visit` the next cell that has matches; false when there is none left.
     pub fn next<S: Store>(&mut self, grid: &Grid<S>, visit: impl FnOnce(&Matches<'_>) -> Result<()>) -> Result<bool> {
         let (query, key_count) = (&self.query, grid.config.key_count);
         while let Some(found) = self.walk.next(grid, |directory, slots| query.select(directory, key_count, slots))? {
@@ -52,8 +53,11 @@ impl Scan {
                 // A damaged entry stays, to be reported when it is read.
                 selection.retain(|index| cell.entry(index).map_or(true, |entry| limit.contains(&entry)));
             }
+            if selection.is_empty() {
+                continue;
+            }
             let doubtful = query.doubtful.iter().any(|reach| reach.meets(&cell.header.bounds));
-            visit(&Matches { cell: &cell, selection: &selection, doubtful })?;
+            visit(&Matches { cell: &cell, selection: &selection, count: selection.count(), doubtful })?;
             return Ok(true);
         }
         Ok(false)
@@ -66,7 +70,7 @@ impl Matches<'_> {
     }
 
     pub fn count(&self) -> usize {
-        self.selection.count()
+        self.count
     }
 
     /// Covers the table blocks of all the cell's entries.
