@@ -7,7 +7,7 @@ use fastrand::Rng;
 use postgres::error::SqlState;
 
 use crate::fixtures::bookings;
-use crate::harness::{Database, Scan, Session, wait_until};
+use crate::harness::{Database, Scan, Server, Session, wait_until};
 
 /// Statements that would run for hours, nearly all of that time inside the index.
 fn endless_statements() -> Vec<String> {
@@ -77,9 +77,11 @@ fn a_terminated_session_leaves_the_index_usable() {
     bookings::assert_sound(&db);
 }
 
+/// On a server of its own, where no other test's transaction keeps the deleted rows from vacuum.
 #[test]
 fn a_cancelled_vacuum_leaves_the_index_whole() {
-    let db = Database::fresh();
+    let server = Server::new(&[]);
+    let db = Database::on(&server);
     bookings::create_indexed(&db, 6000, "s = 3");
     db.run("DELETE FROM bookings WHERE id % 4 <> 3");
     let vacuum = db.connect();
