@@ -132,13 +132,17 @@ impl Store for Buffers {
     #[inline]
     fn lock(&self, block: Block, mode: Mode) -> Result<LockedBuffer> {
         let buffer = self.pin(block).ok_or(Damage::MissingBlock.at(block))?;
-        let mode = if mode == Mode::Shared { pg_sys::BUFFER_LOCK_SHARE } else { pg_sys::BUFFER_LOCK_EXCLUSIVE };
+        // A scan locks exclusively only to set marks, when it reads no rows and so cannot be too old.
+        let (mode, snapshot) = match mode {
+            Mode::Shared => (pg_sys::BUFFER_LOCK_SHARE, self.snapshot),
+            Mode::Exclusive => (pg_sys::BUFFER_LOCK_EXCLUSIVE, std::ptr::null_mut()),
+        };
         // SAFETY: the buffer is pinned, and its header is read once it is locked.
         unsafe {
             pg_sys::LockBuffer(buffer, mode as i32);
             let locked = LockedBuffer { buffer, page: pg_sys::BufferGetPage(buffer).cast(), block };
             let (lower, upper) = (usize::from((*locked.page).pd_lower), usize::from((*locked.page).pd_upper));
-            compat::test_for_old_snapshot(self.snapshot, self.relation, locked.page);
+            compat::test_for_old_snapshot(snapshot, self.relation, locked.page);
             let is_new = lower == 0 && upper == 0;
             Damage::Header
                 .unless(is_new || upper == PAGE_SIZE && (PAGE_HEADER_SIZE..=upper).contains(&lower), block)?;

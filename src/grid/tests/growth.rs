@@ -109,6 +109,14 @@ fn an_entry_that_packs_badly_goes_into_a_tightly_packed_cell() {
 }
 
 #[test]
+fn rows_that_end_just_where_a_query_begins_are_not_read() {
+    let grid = built(config(None), &(0..20_000).map(|number| row(number, 5, 5)).collect::<Vec<_>>());
+    let (mut query, before) = (Query::default(), grid.store.0.reads.get());
+    query.require(&[Window::overlapping(half_open(10, 11))]);
+    assert_eq!((run(&grid, query).unwrap(), grid.store.0.reads.get() - before), (Vec::new(), 1));
+}
+
+#[test]
 fn a_rolling_window_levels_off() {
     for s in [None, Some(30)] {
         let (grid, mut rng, mut sizes) = (built(config(s), &[]), Rng::with_seed(1), Vec::new());

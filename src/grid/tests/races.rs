@@ -140,6 +140,21 @@ fn inserts_and_the_checker_run_beside_writers() {
 }
 
 #[test]
+fn a_scan_runs_to_its_end_at_every_point_of_a_rebuild() {
+    for seed in 0..14 {
+        let (grid, others) = Others::new(seed);
+        for _ in 0..100 {
+            let (reader, list) = (peer(&grid), others.borrow().list.clone());
+            let entry = others.borrow_mut().source.entry();
+            // A scan that had to wait would be cancelled.
+            let scan = move || assert_eq!(unless_cancelled(|| contents(&reader)).as_ref(), Some(&list));
+            grid.store.during_pauses(scan, || grid.insert(&entry).unwrap());
+            others.borrow_mut().list.push(entry);
+        }
+    }
+}
+
+#[test]
 fn a_standby_scans_right_while_records_replay() {
     for seed in 0..84 {
         let (grid, others) = Others::new(seed);

@@ -89,6 +89,16 @@ fn a_snapshot_past_old_snapshot_threshold_is_refused_changed_pages() {
     let server = Server::new(&["old_snapshot_threshold = 0"]);
     let db = Database::on(&server);
     bookings::create_indexed(&db, 2000, "");
+
+    // This scan will end with a dead row to mark. It reads nothing more, so its commit must not fail.
+    db.run("CREATE TABLE small AS SELECT id, int4range(id, id + 1) AS period FROM generate_series(1, 20) id");
+    db.run("CREATE INDEX ON small USING rdindex (period); DELETE FROM small WHERE id = 1");
+    db.run("VACUUM (INDEX_CLEANUP OFF) small");
+    let (marker, all) = (db.connect(), "SELECT * FROM small WHERE period && '[1,100)'");
+    marker.force_for(Scan::Index, all);
+    marker.run(&format!("BEGIN ISOLATION LEVEL REPEATABLE READ; DECLARE paused CURSOR FOR {all}; FETCH 2 FROM paused"));
+    db.run("INSERT INTO small VALUES (5, '[5,6)')");
+
     let count = format!("SELECT count(*) FROM bookings WHERE {}", bookings::OVERLAP);
     let readers = Scan::ALL.iter().map(|&scan| {
         let reader = db.connect();
@@ -104,4 +114,5 @@ fn a_snapshot_past_old_snapshot_threshold_is_refused_changed_pages() {
     for reader in readers {
         reader.fails(&count, &SqlState::from_code("72000"));
     }
+    marker.run("COMMIT");
 }
