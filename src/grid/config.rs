@@ -69,4 +69,9 @@ impl Config {
     pub(super) fn cells_per_slab(&self) -> usize {
         self.max_links * 2 / 3
     }
+
+    /// A new slab never has more, which leaves room for all the splits that one insert can need.
+    pub(super) fn most_cells_per_slab(&self) -> usize {
+        self.max_links * 5 / 6
+    }
 }

@@ -23,11 +23,18 @@ pub fn cut_near(entries: &[Entry], wanted: usize, axis: Axis) -> usize {
 pub struct Filler {
     config: Config,
     percent: usize,
+    /// What a cell's packing starts from.
+    empty: Packing,
 }
 
 impl Filler {
-    pub fn new(config: Config, percent: usize) -> Self {
-        Self { config, percent }
+    pub fn new(config: Config) -> Self {
+        Self { config, percent: config.fillfactor, empty: Packing::of(&[], config.key_count) }
+    }
+
+    /// For a slab where inserts fall in every cell. It can then grow by two fifths before the next layout.
+    pub fn with_room(config: Config) -> Self {
+        Self { config, percent: config.fillfactor.min(70), empty: Packing::of(&[], config.key_count).for_later_rows() }
     }
 
     fn capacity(&self, packing: &Packing) -> usize {
@@ -41,7 +48,9 @@ impl Filler {
     /// A guess at the entries in a cell, from a stretch in the middle.
     pub fn entries_per_cell(&self, entries: &[Entry]) -> usize {
         let length = entries.len().min(4096);
-        self.filled(&Packing::of(&entries[(entries.len() - length) / 2..][..length], self.config.key_count))
+        let mut packing = self.empty.clone();
+        packing.add(&entries[(entries.len() - length) / 2..][..length]);
+        self.filled(&packing)
     }
 
     /// Plans one slab, and reorders `entries`, which come sorted by time, to match.
@@ -105,7 +114,7 @@ impl Filler {
     }
 
     fn next_cell(&self, rest: &[Entry]) -> usize {
-        let (mut packing, mut seen, mut length) = (Packing::of(&[], self.config.key_count), 0, 0);
+        let (mut packing, mut seen, mut length) = (self.empty.clone(), 0, 0);
         for group in rest.chunks(GROUP) {
             packing.add(group);
             seen += group.len();

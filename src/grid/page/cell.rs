@@ -83,11 +83,15 @@ impl Packing {
         }
     }
 
-    /// Later rows come from later blocks. A well-filled cell whose rows lie close together spends spare room on a wider
-    /// block field, so that such a row does not repack it.
+    /// Later rows come from later blocks, which a one-byte block field cannot reach.
+    pub fn for_later_rows(mut self) -> Self {
+        self.spreads[BLOCK].least_width = 2;
+        self
+    }
+
+    /// A well-filled cell spends spare room on a wider block field, so that a later row does not repack it.
     fn reach_further(&mut self, count: usize) {
-        let mut wider = self.clone();
-        wider.spreads[BLOCK].least_width = 2;
+        let wider = self.clone().for_later_rows();
         if 2 * count > self.capacity() && count < wider.capacity() {
             *self = wider;
         }

@@ -27,7 +27,8 @@ impl Spread {
 
     #[inline]
     pub fn add(&mut self, value: u64) {
-        if self.divisor != 1 && !self.span.is_empty() {
+        // Nearly every value shares the divisor so far, which one division shows.
+        if self.divisor != 1 && !self.span.is_empty() && !value.abs_diff(self.span.min).is_multiple_of(self.divisor) {
             let (mut larger, mut smaller) = (value.abs_diff(self.span.min), self.divisor);
             while smaller != 0 {
                 (larger, smaller) = (smaller, larger % smaller);

@@ -21,7 +21,7 @@ impl<S: Store> Grid<S> {
         let mut writer = SlabWriter::new(self, config.max_links);
         match config.s {
             Some(s) => writer.paper_columns(sorted, s),
-            None => writer.filled_slabs(sorted, &Filler::new(*config, config.fillfactor)),
+            None => writer.filled_slabs(sorted, &Filler::new(*config)),
         }
         let header = Header { axis: config.slab_axis(), ..Header::new(ROOT, Bounds::ALL) };
         let image = Directory::image(&header, &writer.finish(), config.key_count);

@@ -3,7 +3,7 @@
 //! Readers use the old pages throughout. A crash or cancel at any point leaves one whole copy linked, and pages that
 //! nothing links to, which vacuum sweeps up.
 
-use super::growth::{SCATTERED_FILLFACTOR, has_grown, is_scattered};
+use super::growth::Growth;
 use super::slabs::SlabWriter;
 use crate::grid::Grid;
 use crate::grid::entry::Entry;
@@ -55,23 +55,24 @@ impl<S: Store> Grid<S> {
 
     fn gather(&self, slabs: &[Child]) -> Result<Contents> {
         let (mut pages, mut seen, mut next) = (slabs.to_vec(), HashSet::new(), 0);
-        let (mut entries, mut top, mut grown_cells) = (Vec::new(), None, 0);
+        let (mut entries, mut top, mut growth) = (Vec::new(), None, Growth::default());
         while let Some(&child) = pages.get(next) {
             self.store.pause();
             Damage::LinkedTwice.unless(seen.insert(child.block), child.block)?;
             let page = self.lock_child(child, Mode::Shared)?;
             if child.role == Role::Cell {
                 let cell = Cell::read(&page, self.config.key_count)?;
-                grown_cells += usize::from(has_grown(&cell.header));
+                growth.add(&cell, self.config.max_entries);
                 cell.unpack_into(&mut entries)?;
             } else {
                 let directory = self.directory(&page)?;
                 top = top.or(Some(directory.header));
+                entries.reserve(directory.count() * self.config.max_entries);
                 pages.extend(directory.links()?.iter().map(|link| link.child));
             }
             next += 1;
         }
-        let is_scattered = top.is_some_and(|top| is_scattered(&top, grown_cells, entries.len()));
+        let is_scattered = top.is_some_and(|top| growth.is_scattered(&top));
         Ok(Contents { entries, lower_pages: pages.split_off(slabs.len()), is_scattered })
     }
 
@@ -102,13 +103,11 @@ impl<S: Store> Grid<S> {
             (Some(s), _) if entries.len() > s * s => writer.paper_columns(entries.into_iter(), s),
             (Some(s), _) => writer.paper_column(&mut entries, Entry::MIN, s),
             (None, Some(_)) if !is_scattered => {
-                writer.filled_slabs(entries.into_iter(), &Filler::new(*config, config.fillfactor));
+                writer.filled_slabs(entries.into_iter(), &Filler::new(*config));
             }
             (None, _) => {
-                let percent =
-                    if waiting.is_some() { config.fillfactor.min(SCATTERED_FILLFACTOR) } else { config.fillfactor };
-                let filler = Filler::new(*config, percent);
-                let parts = entries.len().div_ceil(filler.entries_per_cell(&entries) * config.cells_per_slab());
+                let filler = if waiting.is_some() { Filler::with_room(*config) } else { Filler::new(*config) };
+                let parts = entries.len().div_ceil(filler.entries_per_cell(&entries) * config.most_cells_per_slab());
                 writer.filled_evenly(&mut entries, Entry::MIN, parts, &filler);
             }
         }

@@ -96,7 +96,7 @@ impl<'a, S: Store> SlabWriter<'a, S> {
             return self.filled_evenly(first, cut, 1, filler) + self.filled_evenly(rest, next_cut, parts - 1, filler);
         }
         let plan = filler.plan(entries);
-        if plan.len() > config.max_links * 5 / 6 {
+        if plan.len() > config.most_cells_per_slab() {
             Axis::Time.sort(entries);
             return self.filled_evenly(entries, cut, plan.len().div_ceil(config.cells_per_slab()), filler);
         }
