@@ -1,6 +1,7 @@
-//! What can go wrong with stored pages.
+//! What can go wrong in an operation on the grid.
 
 use super::store::Block;
+use std::collections::TryReserveError;
 use thiserror::Error;
 
 pub type Result<T> = std::result::Result<T, Error>;
@@ -11,6 +12,14 @@ pub enum Error {
     Corrupt { block: Block, damage: Damage },
     #[error("has format version {0}, which this release of rd_index cannot read")]
     UnknownVersion(u32),
+    #[error("needs more memory than is available")]
+    OutOfMemory,
+}
+
+impl From<TryReserveError> for Error {
+    fn from(_: TryReserveError) -> Self {
+        Self::OutOfMemory
+    }
 }
 
 /// The invariant that a page breaks.

@@ -30,10 +30,19 @@ pub enum Error {
     #[error("invalid rdindex condition: {0}")]
     Condition(&'static str),
     #[error("out of memory")]
-    OutOfMemory,
+    OutOfMemory { index: String },
+    #[error("out of memory")]
+    NoMemoryToSort,
 }
 
 impl Error {
+    pub fn of_grid(index: String, cause: grid::Error) -> Self {
+        match cause {
+            grid::Error::OutOfMemory => Self::OutOfMemory { index },
+            _ => Self::Stored { index, cause },
+        }
+    }
+
     fn code(&self) -> PgSqlErrorCode {
         match self {
             Self::Stored { cause: grid::Error::Corrupt { .. }, .. } | Self::MissingRow { .. } => {
@@ -47,7 +56,7 @@ impl Error {
             Self::Denied(_) => PgSqlErrorCode::ERRCODE_INSUFFICIENT_PRIVILEGE,
             Self::Unavailable(..) => PgSqlErrorCode::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
             Self::DurationOverflow => PgSqlErrorCode::ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
-            Self::OutOfMemory => PgSqlErrorCode::ERRCODE_OUT_OF_MEMORY,
+            Self::OutOfMemory { .. } | Self::NoMemoryToSort => PgSqlErrorCode::ERRCODE_OUT_OF_MEMORY,
         }
     }
 
@@ -64,6 +73,7 @@ impl Error {
                 grid::max_s(*key_count),
                 if *key_count == 1 { "" } else { "s" }
             )),
+            Self::OutOfMemory { index } => Some(format!("Failed while working on index \"{index}\".")),
             _ => None,
         }
     }
@@ -79,7 +89,7 @@ impl Error {
             ),
             Self::Partitioned(_) => Some("Inspect the index of each partition."),
             Self::Denied(_) => Some("It takes ownership of the table or the role pg_stat_scan_tables."),
-            Self::OutOfMemory => Some("Lower maintenance_work_mem."),
+            Self::NoMemoryToSort => Some("Lower maintenance_work_mem."),
             _ => None,
         }
     }

@@ -130,7 +130,7 @@ impl Index {
         }
         match result {
             Ok(value) => value,
-            Err(cause) => Error::Stored { index: self.name(), cause }.raise(),
+            Err(cause) => Error::of_grid(self.name(), cause).raise(),
         }
     }
 
@@ -176,7 +176,7 @@ unsafe fn load(relation: Relation) -> Cached {
         let columns = Columns::of(relation).unwrap_or_else(|what| Error::Definition(what).raise());
         let store = Buffers::new(relation, Purpose::Query, 0);
         let config = Meta::read(&store, columns.key_count)
-            .unwrap_or_else(|cause| Error::Stored { index: relation_name(relation), cause }.raise());
+            .unwrap_or_else(|cause| Error::of_grid(relation_name(relation), cause).raise());
         let cached = Cached { columns, config, known_blocks: store.known_blocks() };
         let slot = pg_sys::MemoryContextAlloc((*relation).rd_indexcxt, size_of::<Cached>());
         slot.cast::<Cached>().write(cached);

@@ -54,7 +54,7 @@ impl Sorter {
         }
         // Growing in steps would leave the earlier buffers in the heap. Untouched memory costs nothing.
         let wanted = if self.run.capacity() == 0 { CHUNK.min(self.run_length) } else { self.run_length };
-        self.run.try_reserve_exact(wanted - self.run.len()).unwrap_or_else(|_| Error::OutOfMemory.raise());
+        self.run.try_reserve_exact(wanted - self.run.len()).unwrap_or_else(|_| Error::NoMemoryToSort.raise());
     }
 
     fn spill(&mut self) {
