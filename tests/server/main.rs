@@ -6,6 +6,7 @@ mod harness;
 
 mod adoption;
 mod build;
+mod differential;
 mod inspection;
 mod keys;
 mod planner;

@@ -17,7 +17,7 @@ pub use plan::Plan;
 pub use scan::Scan;
 pub use scratch::scratch_dir;
 pub use server::Server;
-pub use session::Session;
+pub use session::{Session, describe};
 
 /// How long a test waits for anything. It turns a hang into a failure and measures nothing.
 const PATIENCE: Duration = Duration::from_secs(180);

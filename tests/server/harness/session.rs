@@ -87,7 +87,7 @@ fn row_text(row: &SimpleQueryRow) -> String {
     fields.join("|")
 }
 
-pub(super) fn describe(error: &Error) -> String {
+pub fn describe(error: &Error) -> String {
     match error.as_db_error() {
         Some(reported) => format!("{} {reported}", reported.code().code()),
         None => format!("{error:?}"),

@@ -1,0 +1,106 @@
+//! The indexes that a table may get. A new kind of index is a new line.
+
+use super::types::{KEYS, Key};
+
+/// What follows `USING rdindex`. For `$range` and its like, see `Values::expand`.
+pub const DEFINITIONS: &[Definition] = &[
+    Definition("(period)"),
+    Definition("($range(started_at, ended_at))"),
+    Definition("(room, period)"),
+    Definition("($range(started_at, ended_at, '[]'))"),
+    Definition("(period) WHERE paid"),
+    Definition("($range(started_at, coalesce(ended_at, $forever)))"),
+    Definition("(code, period)"),
+    Definition("(room, $range(started_at, ended_at, '[]'))"),
+    Definition("(account, stage, period)"),
+    Definition("($range(started_at, ended_at, '(]')) WHERE ended_at IS NOT NULL"),
+    Definition("(level, paid, token, period)"),
+    Definition("($range(started_at, coalesce(ended_at, started_at), '[]'))"),
+    Definition("(room, period) WHERE NOT upper_inf(period)"),
+    Definition("(token, $range(started_at, ended_at, '()'))"),
+    Definition("(period) WHERE lower(period) >= $middle"),
+    Definition(
+        "($range(started_at, ended_at)) WHERE started_at <= ended_at AND started_at <> $greatest AND ended_at <> $greatest",
+    ),
+];
+
+/// Keeps the rows away that a constructor refuses.
+pub const WELL_FORMED: &str = "started_at <= ended_at AND started_at <> $greatest AND ended_at <> $greatest";
+
+pub const OPTIONS: &[&str] =
+    &["", "", "s = 2", "s = 7", "s = 20", "dimension_order = time_duration", "s = 7, dimension_order = time_duration"];
+
+#[derive(Clone, Copy)]
+pub struct Definition(pub &'static str);
+
+#[derive(Clone, Copy)]
+pub enum Period {
+    /// `period`
+    Column,
+    /// `started_at, ended_at`
+    Pair,
+    Constructor {
+        call: &'static str,
+        start: &'static str,
+        end: &'static str,
+    },
+}
+
+impl Definition {
+    /// All before `WHERE`.
+    pub fn head(self) -> &'static str {
+        self.0.split(" WHERE ").next().unwrap()
+    }
+
+    pub fn predicate(self) -> Option<&'static str> {
+        self.0.split(" WHERE ").nth(1)
+    }
+
+    pub fn columns(self) -> Vec<&'static str> {
+        arguments(self.head())
+    }
+
+    pub fn keys(self) -> Vec<&'static Key> {
+        self.columns().iter().filter_map(|column| KEYS.iter().find(|key| key.column == *column)).collect()
+    }
+
+    pub fn period(self) -> Period {
+        let range = self.columns().into_iter().find(|column| *column == "period" || column.starts_with("$range("));
+        match range {
+            None => Period::Pair,
+            Some("period") => Period::Column,
+            Some(call) => Period::Constructor { call, start: arguments(call)[0], end: arguments(call)[1] },
+        }
+    }
+
+    pub fn has_constructor(self) -> bool {
+        self.head().contains("$range(")
+    }
+
+    pub fn takes_malformed_rows(self) -> bool {
+        !self.has_constructor() || self.predicate() == Some(WELL_FORMED)
+    }
+}
+
+/// The items in the first parentheses.
+fn arguments(text: &str) -> Vec<&str> {
+    let (mut items, mut item_start, mut depth, mut is_quoted) = (Vec::new(), 0, 0, false);
+    for (at, character) in text.char_indices() {
+        match character {
+            '\'' => is_quoted = !is_quoted,
+            _ if is_quoted => {}
+            '(' if depth == 0 => (depth, item_start) = (1, at + 1),
+            ',' | ')' if depth == 1 => {
+                items.push(text[item_start..at].trim());
+                item_start = at + 1;
+                if character == ')' {
+                    break;
+                }
+            }
+            '(' => depth += 1,
+            ')' => depth -= 1,
+            _ => {}
+        }
+    }
+    items
+}

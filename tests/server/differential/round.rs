@@ -1,0 +1,160 @@
+//! A round: a server with the tables of one seed, and the comparison of its two schemas.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::Path;
+
+use postgres::Error;
+use postgres::error::SqlState;
+use serde_json::Value;
+
+use super::case::Case;
+use super::dice::Dice;
+use super::tables::{Side, Table, choose_tables, set_up};
+use super::types::PERIOD_TYPES;
+use super::values::Values;
+use crate::harness::{Server, Session, describe};
+
+/// What became of a statement on which the two sides agree.
+pub enum Verdict {
+    /// It fails without the index too, so there is nothing to compare.
+    Refused,
+    Same {
+        has_rows: bool,
+        searched_index: bool,
+    },
+}
+
+pub struct Round {
+    seed: u64,
+    values: Values,
+    tables: Vec<Table>,
+    set_up: Vec<String>,
+    /// For each side, the session of the statements and another.
+    sessions: [[Session; 2]; 2],
+    server: Server,
+}
+
+fn connect(server: &Server, side: Side) -> Session {
+    let session = server.connect("postgres");
+    session.run(side.enter());
+    session
+}
+
+impl Round {
+    pub fn new(seed: u64) -> Self {
+        // On a server of its own, no other transaction decides which pages become all-visible.
+        let server = Server::new(&[]);
+        let session = server.connect("postgres");
+        let period_type = &PERIOD_TYPES[seed as usize % PERIOD_TYPES.len()];
+        let values = Values::new(&Dice::new(seed, "values"), period_type, &session, server.installation.major_version);
+        let tables = choose_tables(seed);
+        let set_up = set_up(seed, &values, &tables);
+        for sql in &set_up {
+            if let Err(error) = session.try_rows(sql) {
+                panic!("seed {seed}: {sql:.500}\nfailed: {}", describe(&error));
+            }
+        }
+        let sessions = Side::BOTH.map(|side| [connect(&server, side), connect(&server, side)]);
+        Self { seed, values, tables, set_up, sessions, server }
+    }
+
+    pub fn case(&self, number: usize) -> Case {
+        Case::new(self.seed, number, &self.values, &self.tables)
+    }
+
+    /// Runs SQL on one side only.
+    pub fn run_on(&self, side: Side, sql: &str) {
+        self.sessions[side as usize][0].run(sql);
+    }
+
+    pub fn has_lost_its_server(&self) -> bool {
+        self.sessions.iter().flatten().any(|session| session.try_rows("SELECT").is_err())
+    }
+
+    /// Runs a statement on both sides. An error says how they differ.
+    pub fn compare(&mut self, case: &Case) -> Result<Verdict, String> {
+        if case.needs_new_session {
+            self.sessions[Side::Indexed as usize][0] = connect(&self.server, Side::Indexed);
+        }
+        let [expected, found] = self.sessions.each_ref().map(|[session, other]| case.run(session, other));
+        match (expected, found) {
+            (Err(error), _) if !depends_on_rows(&error) => Err(format!("without the index: {}", describe(&error))),
+            (Ok(_), Err(error)) => Err(format!("only with the index: {}", describe(&error))),
+            (Err(_), Err(error)) if !depends_on_rows(&error) => Err(format!("with the index: {}", describe(&error))),
+            // The index may spare the statement the row that it fails on.
+            (Err(_), _) => Ok(Verdict::Refused),
+            (Ok(expected), Ok(found)) if expected != found => Err(difference(&expected, &found)),
+            (Ok(rows), Ok(_)) => {
+                let plan = case.explain(&self.sessions[Side::Indexed as usize][0], "FORMAT JSON, VERBOSE");
+                let plan = plan.map_err(|error| format!("EXPLAIN: {}", describe(&error)))?;
+                let has_rows = rows.iter().any(|row| row.split('|').any(|field| !["0", "NULL"].contains(&field)));
+                Ok(Verdict::Same { has_rows, searched_index: searches_index(&serde_json::from_str(&plan).unwrap()) })
+            }
+        }
+    }
+
+    /// All that it takes to understand and repeat a failure.
+    pub fn report(&self, number: usize, case: &Case, problem: &str) -> String {
+        let seed = self.seed;
+        let plan = case.explain(&self.sessions[Side::Indexed as usize][0], "COSTS OFF");
+        let plan = plan.unwrap_or_else(|error| format!("no plan: {}", describe(&error)));
+        let on_table = format!("CREATE INDEX ON {}", case.table);
+        let indexes: Vec<_> =
+            self.set_up.iter().filter(|sql| sql.starts_with(&on_table)).map(|sql| sql.trim()).collect();
+
+        let script = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("differential-{seed}-{number}.sql"));
+        let runs = Side::BOTH.map(|side| format!("{};\n{case}", side.enter()));
+        fs::write(&script, format!("SET timezone = UTC;\n{};\n\n{}", self.set_up.join(";\n"), runs.join("\n")))
+            .unwrap();
+        format!(
+            "--- seed {seed}, statement {number} ({}): {problem}\n\n{}\n\n{case}\n{plan}\n\n\
+             alone: scripts/test {} --seed {seed} --statement {number}\nfor psql: {}\n",
+            case.shape,
+            indexes.join("\n"),
+            self.server.installation.major_version,
+            script.display(),
+        )
+    }
+}
+
+/// Bad arithmetic, a locked row that has moved to another partition, or a changed row that its policy hides.
+/// Any other error is a fault of the generator or of the extension.
+fn depends_on_rows(error: &Error) -> bool {
+    const CODES: [SqlState; 4] = [
+        SqlState::DATA_EXCEPTION,
+        SqlState::NUMERIC_VALUE_OUT_OF_RANGE,
+        SqlState::DATETIME_FIELD_OVERFLOW,
+        SqlState::T_R_SERIALIZATION_FAILURE,
+    ];
+    error
+        .as_db_error()
+        .is_some_and(|error| CODES.contains(error.code()) || error.message().starts_with("new row violates"))
+}
+
+/// Whether any node, of whatever type, has an index and a condition for it. All indexes here are rdindexes.
+fn searches_index(plan: &Value) -> bool {
+    match plan {
+        Value::Array(items) => items.iter().any(searches_index),
+        Value::Object(node) => {
+            (node.contains_key("Index Name") && node.contains_key("Index Cond")) || node.values().any(searches_index)
+        }
+        _ => false,
+    }
+}
+
+fn difference(expected: &[String], found: &[String]) -> String {
+    let mut surplus = BTreeMap::<&str, i64>::new();
+    for (rows, weight) in [(found, 1), (expected, -1)] {
+        for row in rows {
+            *surplus.entry(row).or_default() += weight;
+        }
+    }
+    let differing: Vec<_> = surplus.into_iter().filter(|(_, count)| *count != 0).take(8).collect();
+    if differing.is_empty() {
+        let at = expected.iter().zip(found).position(|(a, b)| a != b).unwrap();
+        return format!("another order with the index: row {at} is {}, not {}", found[at], expected[at]);
+    }
+    let (found, expected) = (found.len(), expected.len());
+    format!("other rows with the index: {found} for {expected}; too many (+) or too few (-): {differing:?}")
+}
