@@ -1,85 +1,35 @@
-"""Compares rdindex with PostgreSQL's own indexes on a throwaway server, and prints one table."""
+"""Runs the benchmark as the command line asks, and prints its tables."""
 
 import argparse
-import os
 import signal
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import psycopg
 
 from bench import BenchError
+from bench.application.choice import Choice, catalogue, choose
+from bench.application.sources import JOBS, FileSource, Jobs
+from bench.application.tables import Kind, Order
+from bench.arguments import QUICK_ROWS, SHAPES, parse_arguments
+from bench.compare import Comparison
 from bench.context import Selection
 from bench.datasets import GENERATED, DataSet, FileSet
 from bench.indexes import PEERS
 from bench.plots import draw_plots
 from bench.race import Effort
 from bench.report import Report, load_figures, progress
-from bench.run import FULL_ROWS, PARTS, run, schedule
+from bench.run import APPLICATION, FULL_ROWS, run, schedule
 from bench.server import throwaway_server
-from bench.workload import KEYED_SHAPES, UNKEYED_SHAPES
 
-QUICK_ROWS = 150_000
-LEAST_ROWS = 1000
 FULL_EFFORT = Effort(rounds=3, round_seconds=0.08)
 QUICK_EFFORT = Effort(rounds=2, round_seconds=0.025)
-SHAPES = UNKEYED_SHAPES + KEYED_SHAPES
 
 
-def _list_of(choices: Sequence[str]) -> Callable[[str], list[str]]:
-    def parse(text: str) -> list[str]:
-        names = text.split(",")
-        for name in names:
-            if name not in choices:
-                raise argparse.ArgumentTypeError(f"{name!r} is not one of {', '.join(choices)}")
-        return names
-
-    return parse
-
-
-def _parse_arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
-    add = parser.add_argument
-    add("files", nargs="*", type=Path, metavar="CSV", help="key,start,end files, gzipped or not")
-    add("--quick", action="store_true", help=f"{QUICK_ROWS:,} rows and shorter rounds")
-    add("--rows", type=int, help=f"rows in each data set (default {FULL_ROWS:,})")
-    add(
-        "--sets",
-        type=lambda text: text.split(","),
-        metavar="LIST",
-        help=f"of {', '.join(data.name for data in GENERATED)} and the files' names without "
-        "suffix; every selected part then runs on each",
-    )
-    for flag, names in (
-        ("--parts", [name for part in PARTS for name in part.names]),
-        ("--peers", [peer.name for peer in PEERS]),
-        ("--shapes", [shape.name for shape in SHAPES]),
-    ):
-        add(
-            flag, type=_list_of(names), default=names, metavar="LIST", help=f"of {', '.join(names)}"
-        )
-    add("--json", type=Path, metavar="FILE", help="save the results")
-    add("--plots", type=Path, metavar="DIR", help="draw the results as SVG files")
-    add("--replot", type=Path, metavar="FILE", help="run nothing; draw --plots from saved results")
-    add("--dry-run", action="store_true", help="read the files and list what would run")
-    add(
-        "--pg-config",
-        default=os.environ.get("PG_CONFIG", "pg_config"),
-        help="an installation that already has the extension; nothing is built",
-    )
-    arguments = parser.parse_intermixed_args()
-    if arguments.rows is not None and arguments.rows < LEAST_ROWS:
-        parser.error(f"--rows must be at least {LEAST_ROWS}")
-    if arguments.replot and not arguments.plots:
-        parser.error("--replot needs --plots")
-    if arguments.json and not arguments.json.parent.is_dir():
-        parser.error(f"--json: {arguments.json.parent} is not a directory")
-    return arguments
-
-
-def _data_sets(files: Sequence[Path], names: Sequence[str] | None) -> list[DataSet]:
-    known: dict[str, DataSet] = {data.name: data for data in GENERATED}
+def _data_sets(files: Sequence[Path], names: Sequence[str] | None) -> list[DataSet | Jobs]:
+    known: dict[str, DataSet | Jobs] = {data.name: data for data in GENERATED}
+    known[JOBS.name] = JOBS
     for path in files:
         progress(f"reading {path}")
         data = FileSet.read(path)
@@ -91,11 +41,29 @@ def _data_sets(files: Sequence[Path], names: Sequence[str] | None) -> list[DataS
     return [known[name] for name in names or known]
 
 
+def _application(arguments: argparse.Namespace, sets: Sequence[DataSet | Jobs]) -> Choice | None:
+    if APPLICATION not in arguments.parts:
+        return None
+    return choose(
+        arguments.cases,
+        [
+            FileSource(data) if isinstance(data, FileSet) else data
+            for data in sets
+            if isinstance(data, FileSet | Jobs)
+        ],
+        sets_were_named=bool(arguments.sets),
+        kinds=[kind for kind in Kind if not arguments.tables or kind.value in arguments.tables],
+        orders=[each for each in Order if not arguments.orders or each.value in arguments.orders],
+    )
+
+
 def _benchmark(arguments: argparse.Namespace) -> Report:
-    data_sets = _data_sets(arguments.files, arguments.sets)
+    sets = _data_sets(arguments.files, arguments.sets)
+    data_sets = [data for data in sets if not isinstance(data, Jobs)]
     work = schedule(data_sets, arguments.parts, sets_were_named=bool(arguments.sets))
-    if not work:
-        raise BenchError("these parts run on CSV files: give one, or name a data set with --sets")
+    choice = _application(arguments, sets)
+    if not work and not choice:
+        raise BenchError("these parts run on other data: give a CSV file, or see --sets in --help")
     selection = Selection(
         parts=arguments.parts,
         peers=[peer for peer in PEERS if peer.name in arguments.peers],
@@ -108,10 +76,14 @@ def _benchmark(arguments: argparse.Namespace) -> Report:
         for data, parts in work:
             names = [name for part in parts for name in part.names if name in arguments.parts]
             print(f"{data.name}: {', '.join(names)}")
+        for each in choice.work if choice else ():
+            print(f"{each.source.name}, {APPLICATION}: {', '.join(each.names)}")
+        if choice and choice.scenarios:
+            print(f"{APPLICATION}: {', '.join(scenario.name for scenario in choice.scenarios)}")
         return report
     try:
-        with throwaway_server(arguments.pg_config) as server:
-            run(server, work, rows, selection, report)
+        with throwaway_server(arguments.pg_config, dict(arguments.setting)) as server:
+            run(server, work, choice, rows, selection, report)
         progress("done")
     finally:
         # What was measured before a crash or an interrupt is still worth having.
@@ -124,9 +96,16 @@ def _benchmark(arguments: argparse.Namespace) -> Report:
 
 def main() -> int:
     """Fails on an error or a wrong answer, but not on a missed target."""
-    arguments = _parse_arguments()
+    arguments = parse_arguments()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
+        if arguments.list_cases:
+            print(catalogue())
+            return 0
+        if arguments.compare:
+            comparison = Comparison.of(*map(load_figures, arguments.compare))
+            print(comparison.markdown())
+            return 1 if comparison.worse else 0
         if arguments.replot:
             draw_plots(load_figures(arguments.replot), arguments.plots)
             return 0

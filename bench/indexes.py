@@ -81,7 +81,7 @@ class Table:
         name = self.index_name(index)
         progress(f"  building {name}")
         self.session.run(f"DROP INDEX IF EXISTS {name}")
-        with self.server.connect() as builder, _private_memory(builder.pid) as samples:
+        with self.server.connect() as builder, private_memory(builder.pid) as samples:
             builder.run(f"SET statement_timeout = {round(limit_seconds * 1000)}")
             started = time.perf_counter()
             builder.run(f"CREATE INDEX {name} ON {self.name} USING {index.definition}")
@@ -113,7 +113,7 @@ def table_of(server: Server, session: Session, name: str, select: str) -> Iterat
 
 
 @contextmanager
-def _private_memory(pid: int) -> Iterator[list[int]]:
+def private_memory(pid: int) -> Iterator[list[int]]:
     """Samples a process's private resident bytes. The kernel's own peak counts shared buffers."""
     status = Path(f"/proc/{pid}/status")
     samples: list[int] = []

@@ -1,12 +1,17 @@
 """Draws a run's ratios as SVG."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from bench.application.choice import NAMES
+from bench.application.stage import OPERATIONS, QUERIES
+from bench.application.tables import Kind
 from bench.report import Figure, progress
 
 MARKERS = "osD^vP*X"
@@ -20,10 +25,14 @@ UPKEEP_CASES = (
     "insert, random order, WAL",
 )
 
+# By case and data set.
+Ratios = dict[tuple[str, str], float]
+
 
 def draw_plots(figures: Sequence[Figure], directory: Path) -> None:
     # Keyed and grown sets have few cases each, and would crowd the legend.
-    main = [f for f in figures if f.ratio and "btree_gist" not in f.values and "×" not in f.data]
+    batched = [f for f in figures if not f.section]
+    main = [f for f in batched if f.ratio and "btree_gist" not in f.values and "×" not in f.data]
     queries = [f for mode in QUERY_MODES for f in main if f.case.endswith(f", {mode}")]
     upkeep = [f for case in UPKEEP_CASES for f in main if f.case == case and "GiST" in f.values]
     data_sets = list(dict.fromkeys(figure.data for figure in main))
@@ -35,8 +44,8 @@ def draw_plots(figures: Sequence[Figure], directory: Path) -> None:
         if shown:
             path = directory / f"bench-{name}.svg"
             ratios = {(f.case, f.data): _ratio(f, against) for f in shown}
-            _draw_ratios(title, ratios, data_sets, path)
-            progress(f"drew {path}")
+            _draw_ratios(title, {"": ratios}, data_sets, path)
+    _draw_application(figures, directory)
 
 
 def _ratio(figure: Figure, against: list[str] | None) -> float:
@@ -44,12 +53,65 @@ def _ratio(figure: Figure, against: list[str] | None) -> float:
     return Figure(figure.data, figure.case, figure.unit, figure.values).compare(against).ratio or 1
 
 
+def _draw_application(figures: Sequence[Figure], directory: Path) -> None:
+    queries = [f for f in figures if f.section == QUERIES and f.ratio]
+    panels: dict[str, Ratios] = {kind.value: {} for kind in Kind}
+    for figure in queries:
+        case, _, kind = figure.case.rpartition(", ")
+        panels[kind][case, figure.data] = figure.ratio or 1
+    if queries:
+        _draw_ratios(
+            "Application queries: times faster than the best built-in indexes",
+            {f"rdindex on a {kind}": ratios for kind, ratios in panels.items() if ratios},
+            list(dict.fromkeys(figure.data for figure in queries)),
+            directory / "bench-application.svg",
+            cases=[name for name in NAMES if any(f.case.startswith(f"{name},") for f in queries)],
+        )
+    operations = {
+        (f"{f.data}: {f.case}", ""): f.ratio for f in figures if f.section == OPERATIONS and f.ratio
+    }
+    if operations:
+        title = f"{OPERATIONS}: times better than the rival"
+        _draw_ratios(title, {"": operations}, [""], directory / "bench-operations.svg")
+
+
 def _draw_ratios(
-    title: str, ratios: dict[tuple[str, str], float], data_sets: list[str], path: Path
+    title: str,
+    panels: Mapping[str, Ratios],
+    data_sets: list[str],
+    path: Path,
+    cases: Sequence[str] = (),
 ) -> None:
-    cases = list(dict.fromkeys(case for case, _ in ratios))
-    canvas = Canvas(figsize=(8.5, 1.5 + 0.3 * len(cases)), layout="constrained")
-    axes = canvas.subplots()
+    """The panels lie side by side, with the same rows and the same scale."""
+    cases = cases or list(dict.fromkeys(case for ratios in panels.values() for case, _ in ratios))
+    size = (7 + 1.5 * len(panels), 1.5 + 0.3 * len(cases))
+    canvas = Canvas(figsize=size, layout="constrained")
+    canvas.suptitle(title)
+    every = [ratio for ratios in panels.values() for ratio in ratios.values()]
+    least, greatest = min(1, *every) / 1.5, max(1, *every) * 1.5
+    row_of_axes = canvas.subplots(ncols=len(panels), sharey=True, squeeze=False)[0]
+    for axes, (heading, ratios) in zip(row_of_axes, panels.items(), strict=True):
+        _draw_marks(axes, ratios, cases, data_sets)
+        axes.set(xscale="log", xlim=(least, greatest), ylim=(len(cases) - 0.5, -0.5), title=heading)
+        axes.axvspan(least, 1, color="#fbe9e7", zorder=0)
+        axes.axvline(1, color="#444", linewidth=1)
+        axes.set_yticks(range(len(cases)), cases)
+        is_crowded = len(panels) * math.log10(greatest / least) > 4.5
+        axes.xaxis.set_major_locator(LogLocator(subs=(1,) if is_crowded else (1, 2, 5)))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda ratio, _: f"{ratio:g}×"))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.grid(color="#e4e4e4")
+    marks = {line.get_label(): line for axes in row_of_axes for line in axes.lines}
+    if named := [marks[data] for data in data_sets if data in marks]:
+        columns = len(named) if len(named) <= 5 else math.ceil(len(named) / 2)
+        canvas.legend(handles=named, loc="outside lower center", ncols=columns, frameon=False)
+    # Text stays text, and the same figures give the same file.
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "rd_index"}):
+        canvas.savefig(path, metadata={"Date": None})
+    progress(f"drew {path}")
+
+
+def _draw_marks(axes: Axes, ratios: Ratios, cases: Sequence[str], data_sets: list[str]) -> None:
     for number, data in enumerate(data_sets):
         rows = [row for row, case in enumerate(cases) if (case, data) in ratios]
         if rows:
@@ -63,16 +125,3 @@ def _draw_ratios(
                 markersize=5,
                 label=data,
             )
-    least, greatest = min(1, *ratios.values()) / 1.5, max(1, *ratios.values()) * 1.5
-    axes.set(xscale="log", xlim=(least, greatest), ylim=(len(cases) - 0.5, -0.5), title=title)
-    axes.axvspan(least, 1, color="#fbe9e7", zorder=0)
-    axes.axvline(1, color="#444", linewidth=1)
-    axes.set_yticks(range(len(cases)), cases)
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda ratio, _: f"{ratio:g}×"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.grid(color="#e4e4e4")
-    canvas.legend(loc="outside lower center", ncols=len(data_sets), frameon=False)
-    # Text stays text, and the same figures give the same file.
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "rd_index"}):
-        canvas.savefig(path, metadata={"Date": None})

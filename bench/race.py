@@ -9,7 +9,7 @@ from enum import Enum
 
 from bench import BenchError
 from bench.indexes import Index, Table
-from bench.server import PlanNode, pages_touched, plan_nodes
+from bench.plans import PlanNode, is_our_custom_scan, node_kind, pages_touched, plan_nodes
 from bench.workload import MOST_QUERIES, Shape, queries_table
 
 PILOT_QUERIES = 4
@@ -162,21 +162,29 @@ class Race:
         settings = SERIAL | contender.scan.settings() | {"work_mem": "'32MB'"}
         with table.session.trial(settings, hidden=table.indexes_except(contender.index)):
             table.session.run(f"DEALLOCATE ALL; PREPARE race AS {sql}")
-            _check_plan(contender, table.session.explain("EXECUTE race")["Plan"])
+            plan = table.session.explain("EXECUTE race")["Plan"]
+            check_plan(plan, table.index_name(contender.index), contender.scan)
             yield
 
 
-def _check_plan(contender: Contender, plan: PlanNode) -> None:
+def check_plan(plan: PlanNode, index_name: str, expected: Scan) -> None:
     nodes = list(plan_nodes(plan))
-    index_name = contender.table.index_name(contender.index)
-    kinds = [
-        n["Node Type"] for n in nodes if n.get("Index Name") == index_name and "Index Cond" in n
+    scans = [
+        node
+        for node in nodes
+        if node.get("Index Name") == index_name
+        and ("Index Cond" in node or is_our_custom_scan(node))
     ]
-    if kinds and any(node.get("Custom Plan Provider") == COUNT_SCAN_NAME for node in nodes):
-        kinds = [COUNT_SCAN_NAME]
-    if kinds != [contender.scan.value]:
-        found = ", ".join(node["Node Type"] for node in nodes)
-        raise BenchError(f"expected {contender.scan.value} on {index_name}, planned: {found}")
+    if any(node.get("Custom Plan Provider") == COUNT_SCAN_NAME for node in nodes):
+        is_expected = bool(scans) and expected is Scan.COUNT
+    elif len(scans) == 1 and is_our_custom_scan(scans[0]):
+        # It may stand in for any of the server's own kinds of scan.
+        is_expected = expected is not Scan.COUNT
+    else:
+        is_expected = [scan["Node Type"] for scan in scans] == [expected.value]
+    if not is_expected:
+        found = ", ".join(node_kind(node) for node in nodes)
+        raise BenchError(f"expected {expected.value} on {index_name}, planned: {found}")
 
 
 def _fitting(budget_seconds: float, seconds_per_query: float) -> int:

@@ -3,7 +3,7 @@
 import json
 import sys
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
@@ -31,7 +31,7 @@ class Figure:
     data: str
     case: str
     unit: str
-    # By index; None where a build ran into its time limit.
+    # By index; None where it ran into a time limit or is `absent`.
     values: dict[str, float | None]
     # How many times better rdindex is than the best of the peers that the case is judged by.
     ratio: float | None = None
@@ -39,6 +39,16 @@ class Figure:
     batch: str = ""
     rough: list[str] = field(default_factory=list)
     scans: dict[str, str] = field(default_factory=dict)
+    # By index, why it has no value, unless it timed out.
+    absent: dict[str, str] = field(default_factory=dict)
+    # The heading of the figure's table. Such a table names the best peer, and has no column each.
+    section: str = ""
+    higher_is_better: bool = False
+
+    @property
+    def best_peer(self) -> str | None:
+        peers = {k: value for k, value in self.values.items() if k != OURS and value is not None}
+        return min(peers, key=peers.__getitem__, default=None)
 
     def compare(self, against: Collection[str] | None = None) -> "Figure":
         ours = self.values[OURS]
@@ -74,34 +84,26 @@ class Report:
 
     def add(self, figure: Figure) -> None:
         self.figures.append(figure)
-        ratio = f", {_number(figure.ratio)}×" if figure.ratio else ""
-        progress(f"  {figure.case}: {_cell(figure, OURS)} {figure.unit}{ratio} {_verdict(figure)}")
+        unit = f" {figure.unit}" if figure.values[OURS] is not None else ""
+        ratio = f", {number(figure.ratio)}×" if figure.ratio else ""
+        progress(f"  {figure.case}: {_cell(figure, OURS)}{unit}{ratio} {_verdict(figure)}")
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
     def markdown(self) -> str:
-        labels = list(dict.fromkeys(label for f in self.figures for label in f.values))
-        header = ["data", "case", "queries × rows", "unit", *labels, "ratio", "target", "result"]
-        rule = ["---", "---", "--:", "---", *["--:"] * len(labels), "--:", "---", "---"]
-        rows = [
-            [
-                figure.data,
-                figure.case,
-                figure.batch,
-                figure.unit,
-                *(_cell(figure, label) for label in labels),
-                f"{_number(figure.ratio)}×" if figure.ratio else "",
-                figure.target.text if figure.target else "",
-                _verdict(figure),
-            ]
-            for figure in self.figures
+        by_section: dict[str, list[Figure]] = {}
+        for figure in self.figures:
+            by_section.setdefault(figure.section, []).append(figure)
+        tables = [
+            f"### {section}\n\n{_best_peer_table(figures)}" if section else _peers_table(figures)
+            for section, figures in by_section.items()
         ]
         targets = [figure.target for figure in self.figures if figure.target]
         sections = [
             _bullets(self.setup),
-            "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows]),
+            *tables,
             f"{sum(target.met for target in targets)} of {len(targets)} targets met.",
             _bullets(self.notes),
             _bullets(f"**Failed:** {failure}" for failure in self.failures),
@@ -122,11 +124,47 @@ def load_figures(path: Path) -> list[Figure]:
         raise BenchError(f"{path} does not hold results saved with --json ({error})") from error
 
 
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A heading that ends in a colon has its column aligned to the right."""
+    rule = ["--:" if heading.endswith(":") else "---" for heading in header]
+    headings = [heading.removesuffix(":") for heading in header]
+    return "\n".join(f"| {' | '.join(row)} |" for row in [headings, rule, *rows])
+
+
+def _peers_table(figures: Sequence[Figure]) -> str:
+    labels = list(dict.fromkeys(label for figure in figures for label in figure.values))
+    columns = [f"{label}:" for label in labels]
+    return markdown_table(
+        ["data", "case", "queries × rows:", "unit", *columns, "ratio:", "target", "result"],
+        (
+            [f.data, f.case, f.batch, f.unit, *(_cell(f, label) for label in labels), *_judged(f)]
+            for f in figures
+        ),
+    )
+
+
+def _best_peer_table(figures: Sequence[Figure]) -> str:
+    header = ["data", "case", "statements × rows:", "unit", f"{OURS}:", "its plan", "best rival:"]
+    return markdown_table(
+        [*header, "which", "ratio:", "target", "result"],
+        (
+            [f.data, f.case, f.batch, f.unit, _cell(f, OURS), f.scans.get(OURS, "")]
+            + [_cell(f, f.best_peer or ""), f.best_peer or "", *_judged(f)]
+            for f in figures
+        ),
+    )
+
+
+def _judged(figure: Figure) -> list[str]:
+    ratio = f"{number(figure.ratio)}×" if figure.ratio else ""
+    return [ratio, figure.target.text if figure.target else "", _verdict(figure)]
+
+
 def _bullets(lines: Iterable[str]) -> str:
     return "\n".join(f"- {line}" for line in lines)
 
 
-def _number(value: float) -> str:
+def number(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
@@ -135,8 +173,8 @@ def _cell(figure: Figure, label: str) -> str:
         return ""
     value = figure.values[label]
     if value is None:
-        return "timed out"
-    return ("~" if label in figure.rough else "") + _number(value)
+        return figure.absent.get(label, "timed out")
+    return ("~" if label in figure.rough else "") + number(value)
 
 
 def _verdict(figure: Figure) -> str:

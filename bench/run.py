@@ -9,6 +9,9 @@ from pathlib import Path
 import psycopg
 
 from bench import BenchError
+from bench.application import run as application
+from bench.application.choice import Choice
+from bench.application.stage import Stage
 from bench.context import Context, Selection
 from bench.datasets import SHORT, DataSet, FileSet, GeneratedSet
 from bench.indexes import table_of
@@ -17,6 +20,7 @@ from bench.report import Report, progress
 from bench.server import Server, Session
 
 FULL_ROWS = 1_000_000
+APPLICATION = "application"
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ def schedule(
 def run(
     server: Server,
     work: Sequence[tuple[DataSet, list[Part]]],
+    choice: Choice | None,
     rows: int,
     selection: Selection,
     report: Report,
@@ -59,7 +64,7 @@ def run(
     with server.connect() as session:
         for extension in ("rd_index", "btree_gist", "pg_prewarm"):
             session.run(f"CREATE EXTENSION {extension}")
-        report.setup += _describe_setup(session, rows, selection)
+        report.setup += _describe_setup(session, rows, selection, has_batches=bool(work))
         for number, (data, parts) in enumerate(work, start=1):
             progress(f"{data.name} ({number} of {len(work)}): loading")
             with table_of(server, session, "periods", data.stage(session, rows)) as table:
@@ -69,6 +74,8 @@ def run(
                     _run_part(part, context)
             # Frees the WAL, at a point where no measurement pays for full-page images.
             session.run("CHECKPOINT")
+        if choice:
+            application.run(Stage(server, session, rows, selection.effort, report), choice)
 
 
 def _run_part(part: Part, context: Context) -> None:
@@ -82,17 +89,21 @@ def _run_part(part: Part, context: Context) -> None:
         context.report.failures.append(f"{title}: {error}")
 
 
-def _describe_setup(session: Session, rows: int, selection: Selection) -> list[str]:
-    version, buffers, memory = (
+def _describe_setup(
+    session: Session, rows: int, selection: Selection, has_batches: bool
+) -> list[str]:
+    version, buffers, memory, fsync = (
         session.value(f"SHOW {setting}")
-        for setting in ("server_version", "shared_buffers", "maintenance_work_mem")
+        for setting in ("server_version", "shared_buffers", "maintenance_work_mem", "fsync")
     )
     cpu_model = Path("/proc/cpuinfo").read_text().partition("model name")[2].partition("\n")[0]
     cpu = cpu_model.strip(": \t") or platform.machine()
     rounds = selection.effort.rounds
     lines = [
         f"PostgreSQL {version} on {os.cpu_count()} cores of {cpu}; `shared_buffers` {buffers}, "
-        f"`maintenance_work_mem` {memory}, `fsync` off.",
+        f"`maintenance_work_mem` {memory}, `fsync` {fsync}.",
+    ]
+    batches = [
         "Queries run in the server as a lateral join over a batch of seeded queries, on vacuumed "
         "and cached tables, with no JIT or parallelism. Each index takes its fastest scan kind; "
         f"plans and answers are checked. Times are per query, the best of {rounds} interleaved "
@@ -100,6 +111,8 @@ def _describe_setup(session: Session, rows: int, selection: Selection) -> list[s
         '"Index-only" is `count(*)` with the count scan off. The ratio is how many times better '
         "rdindex is than the best peer, or than the peer that the target names.",
     ]
+    if has_batches:
+        lines += batches
     if rows != FULL_ROWS or not version.startswith("18"):
         lines.append(
             f"The targets are set for PostgreSQL 18 and {FULL_ROWS:,} rows; this run differs."

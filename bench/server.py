@@ -14,13 +14,14 @@ from typing import Any
 import psycopg
 
 from bench import BenchError
+from bench.plans import PlanNode
 
 MEGABYTE = 1 << 20
 MAINTENANCE_WORK_MEM_MB = 64
 
 # The planner's settings stay at their defaults. These keep background work out of the timings.
 SERVER_SETTINGS = {
-    "listen_addresses": "",
+    "timezone": "UTC",
     "autovacuum": "off",
     "fsync": "off",
     "checkpoint_timeout": "1d",
@@ -30,22 +31,24 @@ SERVER_SETTINGS = {
     "max_parallel_maintenance_workers": "0",
 }
 
-PlanNode = dict[str, Any]
-
 
 class Session:
     def __init__(self, connection: psycopg.Connection[tuple[Any, ...]]) -> None:
         self._connection = connection
         self.pid = connection.info.backend_pid
 
+    @property
+    def is_lost(self) -> bool:
+        return self._connection.closed
+
     def run(self, sql: str) -> None:
         self._connection.execute(sql)
 
-    def rows(self, sql: str) -> list[tuple[Any, ...]]:
-        return self._connection.execute(sql).fetchall()
+    def rows(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
+        return self._connection.execute(sql, parameters or None).fetchall()
 
-    def row(self, sql: str) -> tuple[Any, ...]:
-        return self.rows(sql)[0]
+    def row(self, sql: str, *parameters: object) -> tuple[Any, ...]:
+        return self.rows(sql, *parameters)[0]
 
     def value(self, sql: str) -> Any:
         return self.row(sql)[0]
@@ -58,6 +61,11 @@ class Session:
         with self._connection.cursor().copy(f"COPY {table} FROM STDIN") as copy:
             for row in rows:
                 copy.write_row(row)
+
+    def lines(self, select: str) -> list[bytes]:
+        """The rows as the server prints them, with tabs between the columns."""
+        with self._connection.cursor().copy(f"COPY ({select}) TO STDOUT") as copy:
+            return b"".join(copy).splitlines()
 
     @contextmanager
     def notices(self) -> Iterator[list[str]]:
@@ -81,16 +89,6 @@ class Session:
             yield
 
 
-def plan_nodes(node: PlanNode) -> Iterator[PlanNode]:
-    yield node
-    for child in node.get("Plans", []):
-        yield from plan_nodes(child)
-
-
-def pages_touched(node: PlanNode) -> int:
-    return int(node["Shared Hit Blocks"] + node["Shared Read Blocks"])
-
-
 @dataclass(frozen=True)
 class Server:
     socket_directory: Path
@@ -112,7 +110,7 @@ class Server:
 
 
 @contextmanager
-def throwaway_server(pg_config: str) -> Iterator[Server]:
+def throwaway_server(pg_config: str, overrides: Mapping[str, str]) -> Iterator[Server]:
     binaries = _run([pg_config, "--bindir"]).strip()
     owner = _server_owner()
     with tempfile.TemporaryDirectory(prefix="rd_index-bench-") as name:
@@ -123,10 +121,13 @@ def throwaway_server(pg_config: str) -> Iterator[Server]:
         initdb = [f"{binaries}/initdb", str(data), "-U", "bench", "-A", "trust", "-E", "UTF8"]
         _run([*initdb, "--no-locale", "--no-sync"], owner)
         memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-        settings = SERVER_SETTINGS | {
+        settings = {
+            **SERVER_SETTINGS,
+            "shared_buffers": f"{min(4096, memory // 4 // MEGABYTE)}MB",
+            **overrides,
+            "listen_addresses": "",
             "unix_socket_directories": name,
             "port": "5432",
-            "shared_buffers": f"{min(4096, memory // 4 // MEGABYTE)}MB",
         }
         with (data / "postgresql.conf").open("a") as conf:
             conf.writelines(f"{setting} = '{value}'\n" for setting, value in settings.items())

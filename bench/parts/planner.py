@@ -11,9 +11,10 @@ from bench import BenchError
 from bench.context import Context
 from bench.indexes import DURATION, GIST, RDINDEX, Table
 from bench.parts.sweep import SEQUENTIAL, Steering, judge_choice
+from bench.plans import error_factor, pages_touched, plan_nodes
 from bench.race import SERIAL, Scan
 from bench.report import OURS, Figure, Target
-from bench.server import Session, pages_touched, plan_nodes
+from bench.server import Session
 
 # Shares of the rows; None leaves the condition out.
 TIME_SHARES = (0.0001, 0.001, 0.01, 0.1, 0.3, 0.95, None)
@@ -77,7 +78,7 @@ def _sweep(context: Context, conditions: Conditions) -> None:
         choice = judge_choice(table, sql, context.selection.effort)
         predicted, read = _page_reads(table, sql)
         choices.append(choice)
-        page_errors.append(_error(predicted, read))
+        page_errors.append(error_factor(predicted, read))
         pages = {"predicted_pages": predicted, "pages_read": read}
         records.append({"case": case, "sql": sql} | asdict(choice) | pages)
         if choice.slowdown > TOLERANCE:
@@ -112,7 +113,9 @@ def _add_share(context: Context, case: str, passed: list[bool], least_percent: i
         percent = 100 * statistics.mean(passed)
         target = Target(f"≥ {least_percent}", percent >= least_percent)
         unit = f"% of {len(passed)}"
-        context.add(Figure(context.data.name, case, unit, {OURS: percent}, target=target))
+        figure = Figure(context.data.name, case, unit, {OURS: percent}, higher_is_better=True)
+        figure.target = target
+        context.add(figure)
 
 
 def _page_reads(table: Table, sql: str) -> tuple[float, int]:
@@ -135,7 +138,7 @@ def _row_estimates(context: Context, conditions: Conditions) -> None:
         truth = table.session.value(f"SELECT count(*) {matching}")
         if truth >= min(ESTIMATED_SHARES) * table.rows:
             estimate = table.session.explain(f"SELECT * {matching}")["Plan"]["Plan Rows"]
-            errors.append(_error(estimate, truth))
+            errors.append(error_factor(estimate, truth))
     if errors:
         data, case = context.data.name, "@@ row estimate"
         context.add(Figure(data, f"{case}, median error", "×", {OURS: statistics.median(errors)}))
@@ -177,11 +180,6 @@ def _plan_in_new_sessions(table: Table) -> list[float]:
 
 def _has_library(session: Session) -> bool:
     return "/rd_index.so" in Path(f"/proc/{session.pid}/maps").read_text()
-
-
-def _error(estimate: float, truth: float) -> float:
-    smaller, larger = sorted((max(estimate, 1), max(truth, 1)))
-    return larger / smaller
 
 
 def _percent(share: float | None) -> str:

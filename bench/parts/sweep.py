@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from bench import BenchError
 from bench.indexes import GIST, RDINDEX, Index, Table
+from bench.plans import PlanNode, node_kind, plan_nodes
 from bench.race import HOPELESS, Effort, Scan
-from bench.server import PlanNode, plan_nodes
 
 SEQUENTIAL = "Seq Scan"
 MOST_RUNS = 30
@@ -76,7 +76,7 @@ def _describe(table: Table, plan: PlanNode) -> str:
     for node in plan_nodes(plan):
         if "Index Name" in node:
             index = node["Index Name"].removeprefix(f"{table.name}_")
-            scans.append(f"{node['Node Type']} on {index}")
+            scans.append(f"{node_kind(node)} on {index}")
     is_parallel = any(node["Parallel Aware"] for node in plan_nodes(plan))
     return ("parallel " if is_parallel else "") + (" and ".join(scans) or SEQUENTIAL)
 

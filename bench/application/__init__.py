@@ -1,0 +1,1 @@
+"""The application benchmark: single statements, as an application sends them."""

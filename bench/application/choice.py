@@ -1,0 +1,99 @@
+"""Which application cases a run takes, and on what."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bench import BenchError
+from bench.application.cases import CASES
+from bench.application.cases.case import Case
+from bench.application.growth import is_grown
+from bench.application.scenarios import SCENARIOS, SOURCE_SCENARIOS, Scenario, SourceScenario
+from bench.application.sources import JOBS, Source
+from bench.application.tables import Kind, Order
+
+SIZE, GROWTH = "size", "growth"
+_NAMED: tuple[Case | SourceScenario | Scenario, ...] = (*CASES, *SOURCE_SCENARIOS, *SCENARIOS)
+GROUPS = {
+    group: list(dict.fromkeys(case.name for case in _NAMED if case.group == group))
+    for group in dict.fromkeys(case.group for case in _NAMED)
+}
+NAMES = list(dict.fromkeys([*(case.name for case in _NAMED), SIZE, GROWTH]))
+
+
+@dataclass(frozen=True)
+class Work:
+    """What runs on one source, in each order."""
+
+    source: Source
+    cases: list[Case]
+    sizes: bool
+    grown: list[Case]
+    scenarios: list[SourceScenario]
+
+    @property
+    def names(self) -> list[str]:
+        names = [case.name for case in self.cases] + [SIZE] * self.sizes
+        names += [GROWTH] * bool(self.grown) + [scenario.name for scenario in self.scenarios]
+        return list(dict.fromkeys(names))
+
+
+@dataclass(frozen=True)
+class Choice:
+    work: list[Work]
+    scenarios: list[Scenario]
+    kinds: list[Kind]
+    orders: list[Order]
+
+    def __bool__(self) -> bool:
+        return bool(self.work or self.scenarios)
+
+
+def choose(
+    names: Sequence[str] | None,
+    sources: Sequence[Source],
+    sets_were_named: bool,
+    kinds: Sequence[Kind],
+    orders: Sequence[Order],
+) -> Choice:
+    """`names` are of cases or groups. Scenarios are all on a range column."""
+    wanted = {case for name in names or NAMES for case in GROUPS.get(name, [name])}
+    possible = [case for case in CASES if set(case.kinds) & set(kinds)]
+    cases = [case for case in possible if case.name in wanted]
+    grown = []
+    if GROWTH in wanted:
+        grown = list(filter(is_grown, cases)) or list(filter(is_grown, possible))
+    on_range = wanted if Kind.RANGE in kinds else set()
+    work = []
+    for source in sources:
+        is_jobs = source is JOBS
+        work.append(
+            Work(
+                source,
+                cases=[case for case in possible if case in cases or (is_jobs and case in grown)],
+                sizes=SIZE in wanted,
+                grown=grown if is_jobs else [],
+                scenarios=[
+                    scenario
+                    for scenario in SOURCE_SCENARIOS
+                    if scenario.name in on_range and (is_jobs or sets_were_named)
+                ],
+            )
+        )
+    own_tables = [s for s in SCENARIOS if s.name in on_range and (names or JOBS in sources)]
+    choice = Choice([each for each in work if each.names], own_tables, list(kinds), list(orders))
+    if names and not choice:
+        raise BenchError("none of these cases runs on these --sets and --tables")
+    return choice
+
+
+def catalogue() -> str:
+    lines = []
+    for group in GROUPS:
+        lines.append(f"{group}:")
+        for case in (case for case in _NAMED if case.group == group):
+            if isinstance(case, Case):
+                kinds = ",".join(kind.value for kind in case.kinds)
+                lines.append(f"  {case.name:20}{kinds:18}{case.sql}")
+            else:
+                lines.append(f"  {case.name}")
+    return "\n".join([*lines, "in no group:", f"  {SIZE}", f"  {GROWTH}"])
