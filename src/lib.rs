@@ -21,5 +21,6 @@ pgrx::pg_module_magic!();
 #[pgrx::pg_guard]
 pub extern "C-unwind" fn _PG_init() {
     am::register_options();
+    am::watch_definitions();
     planner::install();
 }

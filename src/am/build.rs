@@ -1,9 +1,9 @@
 //! `CREATE INDEX`: scan the table, sort, write the grid.
 
+use super::definition::supported_columns;
 use super::options::config_of;
 use crate::grid::Entry;
-use crate::pg::error::Error;
-use crate::pg::index::{Columns, Index};
+use crate::pg::index::Index;
 use crate::pg::list::palloc;
 use crate::pg::sort::Sorter;
 use pgrx::pg_guard;
@@ -35,13 +35,7 @@ fn report(parameter: u32, value: i64) {
 unsafe fn create(relation: Relation, fork: ForkNumber::Type) -> Index {
     // SAFETY: by the caller's promise.
     unsafe {
-        let definition = &*(*relation).rd_index;
-        let columns = match Columns::of(relation) {
-            _ if definition.indisunique => Err("unique indexes"),
-            _ if definition.indnatts > definition.indnkeyatts => Err("included columns"),
-            columns => columns,
-        };
-        let columns = columns.unwrap_or_else(|what| Error::Definition(what).raise());
+        let columns = supported_columns(relation);
         Index::create(relation, fork, columns, config_of(relation, columns.keys().len()))
     }
 }

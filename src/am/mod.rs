@@ -4,6 +4,7 @@ mod batch;
 mod build;
 pub mod comparison;
 mod conditions;
+mod definition;
 mod insert;
 mod options;
 mod scan;
@@ -13,6 +14,7 @@ mod validate;
 
 pub use build::for_each_row;
 pub use conditions::Strategy;
+pub use definition::watch_definitions;
 pub use options::register_options;
 pub use scan::{is_rdindex, start_tally, take_tally};
 
@@ -29,7 +31,7 @@ pub fn routine(amcostestimate: pg_sys::amcostestimate_function) -> pg_sys::Index
         amsearcharray: true,
         amsearchnulls: true,
         amclusterable: true,
-        // Neither is supported. Claiming them lets the build refuse with a message that says what is, and `property`
+        // Neither is supported. Claiming them lets `definition` refuse with a message that says what is, and `property`
         // tells the truth.
         amcanunique: true,
         amcaninclude: true,

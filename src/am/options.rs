@@ -17,6 +17,12 @@ struct Options {
     fillfactor: i32,
 }
 
+impl Options {
+    fn s(&self) -> Option<usize> {
+        Some(self.s as usize).filter(|&s| s != 0)
+    }
+}
+
 const DEFAULTS: Options =
     Options { varlena_header: 0, s: 0, dimension_order: DimensionOrder::DurationTime as i32, fillfactor: 90 };
 
@@ -68,6 +74,7 @@ pub fn register_options() {
 }
 
 #[pg_guard]
+#[inline(never)]
 pub unsafe extern "C-unwind" fn parse(options: pg_sys::Datum, validate: bool) -> *mut pg_sys::bytea {
     let fields = [
         (c"s", relopt_type::RELOPT_TYPE_INT, offset_of!(Options, s)),
@@ -87,14 +94,25 @@ pub unsafe extern "C-unwind" fn parse(options: pg_sys::Datum, validate: bool) ->
     }
 }
 
+/// `options` is null or what `parse` returned.
+pub unsafe fn s_of(options: *const pg_sys::bytea) -> Option<usize> {
+    // SAFETY: by the caller's promise.
+    unsafe { options.cast::<Options>().as_ref() }?.s()
+}
+
+/// `parse` does not know the keys, on which the greatest `s` depends.
+pub fn check_s(s: Option<usize>, key_count: usize) {
+    if let Some(s) = s.filter(|&s| s > max_s(key_count)) {
+        Error::PageSize { s, key_count }.raise();
+    }
+}
+
 /// `index` is an open rdindex.
 pub unsafe fn config_of(index: pg_sys::Relation, key_count: usize) -> Config {
     // SAFETY: `rd_options` is null or a copy of what `parse` returned.
     let options = unsafe { (*index).rd_options.cast::<Options>().as_ref() }.unwrap_or(&DEFAULTS);
-    let s = Some(options.s as usize).filter(|&s| s != 0);
-    if let Some(s) = s.filter(|&s| s > max_s(key_count)) {
-        Error::PageSize { s, key_count }.raise();
-    }
+    // Release 0.1.0 let `ALTER INDEX` set a larger one.
+    let s = options.s().map(|s| s.min(max_s(key_count)));
     let is_time_first = options.dimension_order == DimensionOrder::TimeDuration as i32;
     let order = if is_time_first { DimensionOrder::TimeDuration } else { DimensionOrder::DurationTime };
     Config::new(key_count, order, s, options.fillfactor as usize)

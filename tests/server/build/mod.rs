@@ -2,4 +2,5 @@
 
 mod cuts;
 mod definitions;
+mod refused;
 mod resources;
