@@ -1,7 +1,7 @@
 //! `INSERT` and `UPDATE`.
 
+use super::serializable::check_entry;
 use crate::pg::buffers::Purpose;
-use crate::pg::compat::check_for_serializable_conflict_in;
 use crate::pg::index::Index;
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Datum, Relation};
@@ -21,10 +21,9 @@ pub unsafe extern "C-unwind" fn insert(
     // SAFETY: PostgreSQL passes an open index and one row for it.
     unsafe {
         let index = Index::open(relation, Purpose::Query);
-        index.settle(index.grid.insert(&index.entry(values, nulls, tid)));
-        // Scans take a predicate lock on the whole index. The server checked for one before this call, but a scan that
-        // began since then can have passed the cell before the entry was in it.
-        check_for_serializable_conflict_in(relation);
+        let entry = index.entry(values, nulls, tid);
+        index.settle(index.grid.insert(&entry));
+        check_entry(&index, &entry);
     }
     false
 }

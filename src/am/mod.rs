@@ -8,6 +8,7 @@ mod definition;
 mod insert;
 mod options;
 mod scan;
+mod serializable;
 mod tuple;
 mod vacuum;
 mod validate;
@@ -31,6 +32,7 @@ pub fn routine(amcostestimate: pg_sys::amcostestimate_function) -> pg_sys::Index
         amsearcharray: true,
         amsearchnulls: true,
         amclusterable: true,
+        ampredlocks: true,
         // Neither is supported. Claiming them lets `definition` refuse with a message that says what is, and `property`
         // tells the truth.
         amcanunique: true,

@@ -126,6 +126,7 @@ impl State {
             self.scan.query.clear();
             self.is_lossy = self.scratch.run(|| self.translator.translate(&self.index, keys, &mut self.scan.query));
             self.scratch.reset();
+            super::serializable::lock_query(&self.index, &self.scan.query, (*scan).xs_snapshot);
             // Any other snapshot can see a new row that has taken over a copied TID.
             self.is_lossy |=
                 key_count > 0 && (*(*scan).xs_snapshot).snapshot_type != pg_sys::SnapshotType::SNAPSHOT_MVCC;

@@ -23,7 +23,7 @@ pub use entry::{Bound, Entry, MAX_KEYS, Period, Shapes, Tid};
 pub use error::{Damage, Error, Result};
 pub use order::Axis;
 pub use page::{Child, FORMAT_VERSION, Meta};
-pub use read::{CellSummary, Matches, Profile, Query, Scan, Walk, Window};
+pub use read::{CellSummary, Lock, LockBudget, LockTable, Matches, Profile, Query, Scan, Walk, Window};
 pub use store::{BODY_SIZE, Block, Body, Change, Claim, Edit, MAX_CHANGES, Mode, Page, Patch, Store};
 
 /// One index: its pages and the choices it was built with.

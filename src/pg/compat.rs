@@ -8,23 +8,12 @@ use pgrx::pg_sys::{self, Buffer, Datum, Relation, ffi::pg_guard_ffi_boundary};
 pub const HAS_INFINITE_INTERVALS: bool = cfg!(not(any(feature = "pg15", feature = "pg16")));
 
 unsafe extern "C-unwind" {
-    fn CheckForSerializableConflictIn(relation: Relation, tid: pg_sys::ItemPointer, block: pg_sys::BlockNumber);
     fn multirange_deserialize(
         range_type: *mut pg_sys::TypeCacheEntry,
         multirange: *const pg_sys::varlena,
         count: *mut i32,
         ranges: *mut *mut *mut pg_sys::RangeType,
     );
-}
-
-/// Against predicate locks on the whole relation.
-pub unsafe fn check_for_serializable_conflict_in(relation: Relation) {
-    // SAFETY: the caller has the relation open, and the boundary catches the error.
-    unsafe {
-        pg_guard_ffi_boundary(|| {
-            CheckForSerializableConflictIn(relation, std::ptr::null_mut(), pg_sys::InvalidBlockNumber)
-        })
-    }
 }
 
 /// The ranges of a multirange over `range_type`, in the current memory context.
@@ -147,6 +136,17 @@ pub fn restrict_search_path() {
     #[cfg(not(any(feature = "pg15", feature = "pg16")))]
     unsafe {
         pg_sys::RestrictSearchPath();
+    }
+}
+
+/// Tells this backend's transactions apart.
+pub fn local_transaction_id() -> u32 {
+    // SAFETY: a backend has its entry for as long as it runs transactions.
+    unsafe {
+        #[cfg(any(feature = "pg15", feature = "pg16"))]
+        return (*pg_sys::MyProc).lxid;
+        #[cfg(not(any(feature = "pg15", feature = "pg16")))]
+        (*pg_sys::MyProc).vxid.lxid
     }
 }
 

@@ -12,4 +12,5 @@ mod keys;
 mod planner;
 mod queries;
 mod recovery;
+mod serializable;
 mod writes;

@@ -2,6 +2,7 @@
 
 mod check;
 mod filter;
+mod locks;
 mod profile;
 mod query;
 mod scan;
@@ -10,6 +11,7 @@ mod walk;
 mod window;
 
 pub use filter::with_tid;
+pub use locks::{Lock, LockBudget, LockTable};
 pub use profile::Profile;
 pub use query::Query;
 pub use scan::{Matches, Scan};

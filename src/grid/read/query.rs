@@ -97,7 +97,6 @@ impl Query {
     }
 
     /// Every match lies in one of these. They may cover more.
-    #[allow(dead_code, reason = "for the predicate locks")]
     pub fn cover(&self) -> impl Iterator<Item = Window> {
         let shortest = self.unions.iter().min_by_key(|union| union.len());
         let parts = shortest.map_or(std::slice::from_ref(&self.window), Vec::as_slice);
@@ -105,7 +104,6 @@ impl Query {
     }
 
     /// The sort keys that a match may have at `position`, if they are restricted to a list.
-    #[allow(dead_code, reason = "for the predicate locks")]
     pub fn key_values(&self, position: usize) -> Option<&[i64]> {
         Some(&self.keys[position].values[..]).filter(|values| !values.is_empty())
     }

@@ -3,6 +3,7 @@
 mod cuts;
 mod damage;
 mod growth;
+mod locks;
 mod memory;
 mod model;
 mod operations;
