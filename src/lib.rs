@@ -20,6 +20,7 @@ pgrx::pg_module_magic!();
 
 #[pgrx::pg_guard]
 pub extern "C-unwind" fn _PG_init() {
+    pg::error_memory::set_aside();
     am::register_options();
     am::watch_definitions();
     planner::install();

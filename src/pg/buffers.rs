@@ -212,5 +212,6 @@ impl Store for Buffers {
             compat::vacuum_delay_point();
         }
         pg_sys::check_for_interrupts!();
+        super::reserve::check();
     }
 }

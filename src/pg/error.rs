@@ -33,6 +33,8 @@ pub enum Error {
     OutOfMemory { index: String },
     #[error("out of memory")]
     NoMemoryToSort,
+    #[error("out of memory")]
+    ReserveInUse,
 }
 
 impl Error {
@@ -56,7 +58,9 @@ impl Error {
             Self::Denied(_) => PgSqlErrorCode::ERRCODE_INSUFFICIENT_PRIVILEGE,
             Self::Unavailable(..) => PgSqlErrorCode::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
             Self::DurationOverflow => PgSqlErrorCode::ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
-            Self::OutOfMemory { .. } | Self::NoMemoryToSort => PgSqlErrorCode::ERRCODE_OUT_OF_MEMORY,
+            Self::OutOfMemory { .. } | Self::NoMemoryToSort | Self::ReserveInUse => {
+                PgSqlErrorCode::ERRCODE_OUT_OF_MEMORY
+            }
         }
     }
 
@@ -73,6 +77,7 @@ impl Error {
                 grid::max_s(*key_count),
                 if *key_count == 1 { "" } else { "s" }
             )),
+            Self::ReserveInUse => Some("Failed while working on an rdindex.".into()),
             Self::OutOfMemory { index } => Some(format!("Failed while working on index \"{index}\".")),
             _ => None,
         }

@@ -6,6 +6,7 @@
 
 use super::byte_sort::ByteSort;
 use super::error::Error;
+use super::reserve;
 use crate::grid::{Axis, Entry};
 use pgrx::pg_sys;
 use std::cmp::Ordering;
@@ -52,8 +53,8 @@ impl Sorter {
             // With very little memory and very many rows, longer runs take less than a merge of so many would.
             self.run_length = self.run_length.max(self.runs * CHUNK);
         }
-        // Growing in steps would leave the earlier buffers in the heap. Untouched memory costs nothing.
-        let wanted = if self.run.capacity() == 0 { CHUNK.min(self.run_length) } else { self.run_length };
+        // Few steps, since each may leave its buffer in the heap.
+        let wanted = (16 * self.run.capacity()).max(CHUNK).min(self.run_length);
         self.run.try_reserve_exact(wanted - self.run.len()).unwrap_or_else(|_| Error::NoMemoryToSort.raise());
     }
 
@@ -128,6 +129,8 @@ pub struct Sorted {
 
 impl Sorted {
     fn read_chunk(&mut self) {
+        reserve::check();
+        self.open.try_reserve(1).unwrap_or_else(|_| Error::NoMemoryToSort.raise());
         let Some(bytes) = self.chunks.as_mut().and_then(ByteSort::next) else { return };
         let entries = Entry::read_all(&bytes[SORT_KEY_SIZE..], self.key_count).collect();
         self.upcoming = Some(Chunk { entries, next: 0, axis: self.axis });

@@ -9,6 +9,7 @@ mod build;
 mod differential;
 mod inspection;
 mod keys;
+mod limits;
 mod planner;
 mod queries;
 mod recovery;

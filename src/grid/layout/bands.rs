@@ -4,7 +4,7 @@
 //! row reaches, so bands are narrow where durations differ by more than a cell's stretch of time.
 
 use crate::grid::entry::Entry;
-use crate::grid::order::first_with_keys;
+use crate::grid::order::{Axis, first_with_keys};
 use std::ops::Range;
 
 const EVEN_BANDS: usize = 8;
@@ -15,16 +15,22 @@ const SAMPLE_SIZE: usize = 2048;
 /// Returns each band's length and the cut before it.
 pub fn split_into_bands(entries: &mut [Entry], per_cell: usize) -> Vec<(usize, Entry)> {
     let floors = band_floors(entries, per_cell);
-    let bands: Vec<u8> =
-        entries.iter().map(|entry| (floors.partition_point(|&floor| floor <= entry.duration) - 1) as u8).collect();
+    let band_of = |entry: &Entry| (floors.partition_point(|&floor| floor <= entry.duration) - 1) as u8;
+    let bands: Vec<u8> = entries.iter().map(band_of).collect();
     let mut lengths = vec![0; floors.len()];
     bands.iter().for_each(|&band| lengths[usize::from(band)] += 1);
     let mut next: Vec<usize> =
         lengths.iter().scan(0, |sum, length| Some(std::mem::replace(sum, *sum + length))).collect();
-    let by_time = entries.to_vec();
-    for (entry, &band) in by_time.iter().zip(&bands) {
-        entries[next[usize::from(band)]] = *entry;
-        next[usize::from(band)] += 1;
+    let mut by_time = Vec::new();
+    if by_time.try_reserve_exact(entries.len()).is_ok() {
+        by_time.extend_from_slice(entries);
+        for (entry, &band) in by_time.iter().zip(&bands) {
+            entries[next[usize::from(band)]] = *entry;
+            next[usize::from(band)] += 1;
+        }
+    } else {
+        // Slower, but it takes no memory.
+        entries.sort_unstable_by(|a, b| band_of(a).cmp(&band_of(b)).then_with(|| Axis::Time.compare(a, b)));
     }
     let cuts = floors.iter().map(|&duration| Entry { duration, ..first_with_keys(entries[0].keys) });
     lengths.into_iter().zip(cuts).collect()

@@ -15,6 +15,7 @@ impl<S: Store> Grid<S> {
         let (mut walk, mut seen) = (Walk::new(), HashSet::new());
         while let Some(visit) = walk.next(self, every_slot)? {
             let (step, key_count) = (visit.step, self.config.key_count);
+            seen.try_reserve(1)?;
             Damage::LinkedTwice.unless(visit.limit.is_some() || seen.insert(step.child), step.child.block)?;
             if step.child.role == Role::Cell {
                 self.check_cell(&Cell::read(&visit.page, key_count)?, &step)?;

@@ -45,6 +45,7 @@ impl<S: Store> Grid<S> {
             let mut finite_starts = Span::<i64>::NONE;
             let has_start = |entry: &&Entry| entry.class() <= Class::OpenEnd && entry.start != i64::MAX;
             entries.iter().filter(has_start).for_each(|entry| finite_starts.add(entry.start));
+            cells.try_reserve(1)?;
             cells.push(CellSummary {
                 column_no: 0,
                 cell_no: 0,

@@ -20,8 +20,8 @@ impl<S: Store> Grid<S> {
 
         let mut writer = SlabWriter::new(self, config.max_links);
         match config.s {
-            Some(s) => writer.paper_columns(sorted, s),
-            None => writer.filled_slabs(sorted, &Filler::new(*config)),
+            Some(s) => writer.paper_columns(sorted, s)?,
+            None => writer.filled_slabs(sorted, &Filler::new(*config))?,
         }
         let header = Header { axis: config.slab_axis(), ..Header::new(ROOT, Bounds::ALL) };
         let image = Directory::image(&header, &writer.finish(), config.key_count);

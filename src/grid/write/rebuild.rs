@@ -100,10 +100,10 @@ impl<S: Store> Grid<S> {
                 writer.paper_column(right, cut, s);
             }
             // Rows may have come since vacuum judged two columns small enough for one.
-            (Some(s), _) if entries.len() > s * s => writer.paper_columns(entries.into_iter(), s),
+            (Some(s), _) if entries.len() > s * s => writer.paper_columns(entries.into_iter(), s)?,
             (Some(s), _) => writer.paper_column(&mut entries, Entry::MIN, s),
             (None, Some(_)) if !is_scattered => {
-                writer.filled_slabs(entries.into_iter(), &Filler::new(*config));
+                writer.filled_slabs(entries.into_iter(), &Filler::new(*config))?;
             }
             (None, _) => {
                 let filler = if waiting.is_some() { Filler::with_room(*config) } else { Filler::new(*config) };

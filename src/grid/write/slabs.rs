@@ -4,6 +4,7 @@ use super::stack::Stack;
 use crate::grid::Grid;
 use crate::grid::bounds::Bounds;
 use crate::grid::entry::Entry;
+use crate::grid::error::Result;
 use crate::grid::layout::{Filler, NextSubseq, PlannedCell, cut_at, cut_near, paper_cells};
 use crate::grid::order::Axis;
 use crate::grid::page::{Cell, Child, Directory, Header, Link, Role};
@@ -26,14 +27,17 @@ impl<'a, S: Store> SlabWriter<'a, S> {
     }
 
     /// The paper's Algorithm 2, looking ahead by one column.
-    pub fn paper_columns(&mut self, mut source: impl Iterator<Item = Entry>, s: usize) {
+    pub fn paper_columns(&mut self, mut source: impl Iterator<Item = Entry>, s: usize) -> Result<()> {
         let config = &self.grid.config;
         let (axis, size) = (config.slab_axis(), s * s);
         let (mut columns, mut cells) = (NextSubseq::new(axis, size), NextSubseq::new(axis.other(), s));
         let (mut window, mut cut): (Vec<Entry>, Entry) = (Vec::new(), Entry::MIN);
         loop {
-            window.extend(source.by_ref().take(size + s + 1 - window.len()));
-            let Some(&first) = window.first() else { return self.paper_column(&mut [], cut, s) };
+            fill(&mut window, &mut source, size + s + 1)?;
+            let Some(&first) = window.first() else {
+                self.paper_column(&mut [], cut, s);
+                return Ok(());
+            };
             if !columns.is_heavy(&first) {
                 cells = NextSubseq::new(axis.other(), s);
             }
@@ -54,7 +58,7 @@ impl<'a, S: Store> SlabWriter<'a, S> {
             }
             window.drain(..length);
             if window.is_empty() {
-                return;
+                return Ok(());
             }
             cut = next_cut;
         }
@@ -68,19 +72,20 @@ impl<'a, S: Store> SlabWriter<'a, S> {
     }
 
     /// Writes slabs of the usual size, and a smaller one of what is left.
-    pub fn filled_slabs(&mut self, mut source: impl Iterator<Item = Entry>, filler: &Filler) {
+    pub fn filled_slabs(&mut self, mut source: impl Iterator<Item = Entry>, filler: &Filler) -> Result<()> {
         let config = &self.grid.config;
-        let mut window: Vec<Entry> = source.by_ref().take(4 * config.max_entries).collect();
+        let mut window = Vec::new();
+        fill(&mut window, &mut source, 4 * config.max_entries)?;
         let (mut per_cell, mut cut) = (filler.entries_per_cell(&window), Entry::MIN);
         loop {
             let wanted = per_cell * config.cells_per_slab();
-            window.extend(source.by_ref().take((wanted + 1).saturating_sub(window.len())));
+            fill(&mut window, &mut source, wanted + 1)?;
             let length = cut_near(&window, wanted, Axis::Time);
             let next_cut = cut_at(&window, length, Axis::Time);
             per_cell = (length / self.filled_evenly(&mut window[..length], cut, 1, filler)).max(1);
             window.drain(..length);
             if window.is_empty() {
-                return;
+                return Ok(());
             }
             cut = next_cut;
         }
@@ -122,6 +127,15 @@ impl<'a, S: Store> SlabWriter<'a, S> {
         });
         self.trunk.push(Link { cut, axis: config.slab_axis(), child, bounds });
     }
+}
+
+/// Reads ahead until `window` has `length` entries or `source` ends.
+fn fill(window: &mut Vec<Entry>, source: impl Iterator<Item = Entry>, length: usize) -> Result<()> {
+    for entry in source.take(length.saturating_sub(window.len())) {
+        window.try_reserve(1)?;
+        window.push(entry);
+    }
+    Ok(())
 }
 
 impl<S: Store> Grid<S> {

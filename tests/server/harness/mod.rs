@@ -15,7 +15,7 @@ pub use database::Database;
 pub use installation::{Installation, output_of};
 pub use plan::Plan;
 pub use scan::Scan;
-pub use scratch::scratch_dir;
+pub use scratch::{scratch_dir, unprivileged};
 pub use server::Server;
 pub use session::{Session, describe};
 
