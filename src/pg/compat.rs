@@ -130,12 +130,15 @@ pub fn owns_relation(relation: pg_sys::Oid) -> bool {
     }
 }
 
-/// From 17 on, maintenance commands evaluate index expressions under a safe `search_path`.
-pub fn restrict_search_path() {
-    // SAFETY: it takes no pointers; the caller has begun a GUC nesting level that undoes it.
-    #[cfg(not(any(feature = "pg15", feature = "pg16")))]
+pub fn may_use_schema(schema: pg_sys::Oid) -> bool {
+    let usage = pg_sys::ACL_USAGE as pg_sys::AclMode;
+    // SAFETY: catalog look-ups by OID, inside a transaction.
     unsafe {
-        pg_sys::RestrictSearchPath();
+        #[cfg(feature = "pg15")]
+        let result = pg_sys::pg_namespace_aclcheck(schema, pg_sys::GetUserId(), usage);
+        #[cfg(not(feature = "pg15"))]
+        let result = pg_sys::object_aclcheck(pg_sys::NamespaceRelationId, schema, pg_sys::GetUserId(), usage);
+        result == pg_sys::AclResult::ACLCHECK_OK
     }
 }
 

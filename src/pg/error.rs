@@ -35,6 +35,8 @@ pub enum Error {
     NoMemoryToSort,
     #[error("out of memory")]
     ReserveInUse,
+    #[error("{cause} while computing the entries of index \"{index}\"")]
+    Concealed { code: PgSqlErrorCode, cause: &'static str, index: String },
 }
 
 impl Error {
@@ -61,6 +63,7 @@ impl Error {
             Self::OutOfMemory { .. } | Self::NoMemoryToSort | Self::ReserveInUse => {
                 PgSqlErrorCode::ERRCODE_OUT_OF_MEMORY
             }
+            Self::Concealed { code, .. } => *code,
         }
     }
 
@@ -78,6 +81,7 @@ impl Error {
                 if *key_count == 1 { "" } else { "s" }
             )),
             Self::ReserveInUse => Some("Failed while working on an rdindex.".into()),
+            Self::Concealed { .. } => Some("The details could show values that you may not read.".into()),
             Self::OutOfMemory { index } => Some(format!("Failed while working on index \"{index}\".")),
             _ => None,
         }

@@ -1,4 +1,4 @@
-//! Opens an index for the inspection functions, if the caller may see the values in it.
+//! Opens an index for the inspection functions, if the caller may inspect it.
 
 use crate::am::is_rdindex;
 use crate::pg::buffers::Purpose;

@@ -1,8 +1,9 @@
 //! `rdindex_cells`, `rdindex_info` and `rdindex_plot`.
 
 use super::access::with_index;
-use super::plot::{PlotCell, Unit, draw};
-use crate::grid::{CellSummary, DimensionOrder, FORMAT_VERSION, Shapes, Span, Store};
+use super::plot::{PlotCell, Unit, draw, draw_counts};
+use super::rights::may_see_values;
+use crate::grid::{self, CellSummary, DimensionOrder, FORMAT_VERSION, Shapes, Span, Store};
 use crate::pg::buffers::PAGE_SIZE;
 use crate::pg::datum::{output_text, varlena_of};
 use crate::pg::function::sql_function;
@@ -16,16 +17,17 @@ fn survey(index: &Index) -> Vec<CellSummary> {
     index.settle(index.grid.survey())
 }
 
-fn cell_row(cell: &CellSummary, range_type: RangeType) -> [Option<Datum>; 9] {
+fn cell_row(cell: &CellSummary, range_type: RangeType, shows_values: bool) -> [Option<Datum>; 9] {
     let bounds = &cell.bounds;
     let instant = |value: i64, absent: Shapes| {
         // An integer has no way to say "without end".
         let exists = bounds.shapes.meets(Shapes::RANGES) && (range_type.is_time() || !bounds.shapes.meets(absent));
         // SAFETY: the datum is an element of the range type.
-        exists.then(|| unsafe { output_text(range_type.element_datum(value), range_type.element_oid()) })
+        (exists && shows_values)
+            .then(|| unsafe { output_text(range_type.element_datum(value), range_type.element_oid()) })
     };
     let duration = |value: u64| match range_type.duration_datum(value) {
-        _ if bounds.durations.is_empty() => None,
+        _ if bounds.durations.is_empty() || !shows_values => None,
         // SAFETY: the duration of a time type is an interval.
         Some(interval) if range_type.is_time() => Some(unsafe { output_text(interval, pg_sys::INTERVALOID) }),
         _ => Some(varlena_of(value.to_string().as_bytes())),
@@ -46,9 +48,10 @@ fn cell_row(cell: &CellSummary, range_type: RangeType) -> [Option<Datum>; 9] {
 
 sql_function! {
     fn rdindex_cells(call) {
-        let (cells, range_type) = with_index(call.argument(0), |index, _| (survey(index), index.columns.range));
+        let (cells, range_type, shows_values) =
+            with_index(call.argument(0), |index, table| (survey(index), index.columns.range, may_see_values(index, table)));
         // SAFETY: `cell_row` gives the declared columns.
-        unsafe { call.return_rows(cells.iter().map(|cell| move || cell_row(cell, range_type))) };
+        unsafe { call.return_rows(cells.iter().map(|cell| move || cell_row(cell, range_type, shows_values))) };
         Some(Datum::null())
     }
 }
@@ -110,15 +113,26 @@ fn plot_cell(cell: &CellSummary) -> PlotCell {
     }
 }
 
+fn plot_cells(cells: &[CellSummary]) -> grid::Result<Vec<PlotCell>> {
+    let mut plotted = Vec::new();
+    plotted.try_reserve_exact(cells.len())?;
+    plotted.extend(cells.iter().map(plot_cell));
+    Ok(plotted)
+}
+
 sql_function! {
     fn rdindex_plot(call) {
-        let svg = with_index(call.argument(0), |index, _| {
+        let svg = with_index(call.argument(0), |index, table| {
+            let cells = index.settle(plot_cells(&survey(index)));
+            if !may_see_values(index, table) {
+                return draw_counts(&index.name(), &cells);
+            }
             let unit = match index.columns.range {
                 RangeType::Timestamp | RangeType::TimestampTz => Unit::Microseconds,
                 RangeType::Date => Unit::Days,
                 RangeType::Int4 | RangeType::Int8 => Unit::Integer,
             };
-            draw(&index.name(), unit, &survey(index).iter().map(plot_cell).collect::<Vec<_>>())
+            index.settle(draw(&index.name(), unit, &cells).map_err(grid::Error::from))
         });
         // Character references keep the text ASCII, which is valid in every database encoding.
         let escape = |letter: char| if letter.is_ascii() { letter.to_string() } else { format!("&#{};", u32::from(letter)) };

@@ -4,7 +4,9 @@ mod access;
 mod check;
 mod inspect;
 mod operators;
+mod owner;
 mod plot;
+mod rights;
 
 use crate::pg::function::sql_function;
 use crate::pg::list::palloc;

@@ -9,6 +9,7 @@ mod ticks;
 
 use scale::Scale;
 use shapes::{Paint, Rect, Shape};
+use std::collections::TryReserveError;
 use ticks::{Tick, with_commas};
 
 /// What the picture shows of a cell.
@@ -46,19 +47,13 @@ const MAX_TITLE_CHARS: usize = 80;
 const NO_DURATION: &str = "no duration";
 
 /// Returns an SVG document of bounded size, however many cells there are.
-pub fn draw(title: &str, unit: Unit, cells: &[PlotCell]) -> String {
-    let plane = Plane::fit(unit, cells);
-    let (shapes, merged) = shapes::merge_neighbours(cells.iter().filter_map(|cell| plane.shape(cell)).collect());
+pub fn draw(title: &str, unit: Unit, cells: &[PlotCell]) -> Result<String, TryReserveError> {
+    let (plane, mut shapes) = (Plane::fit(unit, cells), Vec::new());
+    shapes.try_reserve_exact(cells.len())?;
+    shapes.extend(cells.iter().filter_map(|cell| plane.shape(cell)));
+    let (shapes, merged) = shapes::merge_neighbours(shapes);
 
-    let title = escape(title);
-    let mut svg = Svg::default();
-    svg.push(format!(
-        "<svg xmlns='http://www.w3.org/2000/svg' width='{WIDTH}' height='{HEIGHT}' \
-         viewBox='0 0 {WIDTH} {HEIGHT}' font-family='sans-serif' font-size='12' fill='#222'>\n\
-         <title>{title}</title>\n\
-         <rect width='100%' height='100%' fill='#fff'/>\n\
-         <text x='{MARGIN}' y='28' font-size='16' font-weight='bold'>{title}</text>"
-    ));
+    let mut svg = Svg::titled(title);
     let covered: f64 = shapes.iter().map(|shape| shape.rect.size()).sum();
     let remark = if covered > MANY_LAYERS * plane.area.size() {
         " Cells overlap, as they do when keys divide the rows."
@@ -67,15 +62,22 @@ pub fn draw(title: &str, unit: Unit, cells: &[PlotCell]) -> String {
     } else {
         ""
     };
-    svg.text(MARGIN, 48.0, "start", &(summary(cells) + remark));
+    svg.text(MARGIN, 48.0, "start", &(counts(cells) + &unplaced(cells) + remark));
     plane.draw_axes(unit, &mut svg);
     for paint in Paint::ALL {
         let painted = shapes.iter().filter(|shape| shape.paint == paint);
         svg.rects(paint.style(), painted.map(|shape| shape.rect));
     }
     draw_legend(&shapes, plane.area.left, &mut svg);
-    svg.push("</svg>".to_owned());
-    svg.0
+    Ok(svg.finish())
+}
+
+/// For a caller who may not see values. Even without labels, the cells' places would show them.
+pub fn draw_counts(title: &str, cells: &[PlotCell]) -> String {
+    let mut svg = Svg::titled(title);
+    svg.text(MARGIN, 48.0, "start", &counts(cells));
+    svg.text(WIDTH / 2.0, HEIGHT / 2.0, "middle", "Seeing the cells takes the right to read the indexed values.");
+    svg.finish()
 }
 
 /// Where things go on the page.
@@ -161,22 +163,26 @@ impl Plane {
     }
 }
 
-fn summary(cells: &[PlotCell]) -> String {
-    let entries = |cell: &PlotCell| i128::from(cell.entries);
+fn entries(cell: &PlotCell) -> i128 {
+    cell.entries.into()
+}
+
+fn counts(cells: &[PlotCell]) -> String {
     let count = |n: i128, one: &str, many: &str| format!("{} {}", with_commas(n), if n == 1 { one } else { many });
     let columns = cells.chunk_by(|a, b| a.column == b.column).count();
-    let mut summary = format!(
+    format!(
         "{} in {} and {}.",
         count(cells.iter().map(entries).sum(), "entry", "entries"),
         count(cells.len() as i128, "cell", "cells"),
         count(columns as i128, "column", "columns"),
-    );
-    let unplaced = cells.iter().filter(|cell| cell.starts.is_none());
-    let unplaced: i128 = unplaced.map(entries).sum();
-    if unplaced > 0 {
-        summary += &format!(" Not drawn: {} with no start.", with_commas(unplaced));
+    )
+}
+
+fn unplaced(cells: &[PlotCell]) -> String {
+    match cells.iter().filter(|cell| cell.starts.is_none()).map(entries).sum() {
+        0 => String::new(),
+        unplaced => format!(" Not drawn: {} with no start.", with_commas(unplaced)),
     }
-    summary
 }
 
 fn draw_legend(shapes: &[Shape], mut left: f64, svg: &mut Svg) {
@@ -207,10 +213,24 @@ fn escape(title: &str) -> String {
     escaped
 }
 
-#[derive(Default)]
 struct Svg(String);
 
 impl Svg {
+    fn titled(title: &str) -> Self {
+        let title = escape(title);
+        Self(format!(
+            "<svg xmlns='http://www.w3.org/2000/svg' width='{WIDTH}' height='{HEIGHT}' \
+             viewBox='0 0 {WIDTH} {HEIGHT}' font-family='sans-serif' font-size='12' fill='#222'>\n\
+             <title>{title}</title>\n\
+             <rect width='100%' height='100%' fill='#fff'/>\n\
+             <text x='{MARGIN}' y='28' font-size='16' font-weight='bold'>{title}</text>\n"
+        ))
+    }
+
+    fn finish(self) -> String {
+        self.0 + "</svg>\n"
+    }
+
     fn push(&mut self, element: String) {
         self.0 += &element;
         self.0.push('\n');

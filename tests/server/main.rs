@@ -11,6 +11,7 @@ mod inspection;
 mod keys;
 mod limits;
 mod planner;
+mod privileges;
 mod queries;
 mod recovery;
 mod serializable;

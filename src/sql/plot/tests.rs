@@ -4,6 +4,10 @@ const MINUTE: u64 = 60_000_000;
 const DAY: i64 = 86_400_000_000;
 const UNITS: [Unit; 3] = [Unit::Microseconds, Unit::Days, Unit::Integer];
 
+fn draw(title: &str, unit: Unit, cells: &[PlotCell]) -> String {
+    super::draw(title, unit, cells).unwrap()
+}
+
 fn cell(starts: (i64, i64), durations: (u64, u64)) -> PlotCell {
     PlotCell { column: 0, entries: 100, heavy: false, starts: Some(starts), durations: Some(durations) }
 }
