@@ -28,12 +28,17 @@ pub const KINDS: &[(usize, &str, Make)] = &[
     (5, "scaled length", scaled_length),
     (5, "shifted bound", shifted_bound),
     (6, "guard in a join clause", guarded_by_join),
+    (4, "guard under OR", guarded_under_or),
+    (8, "guard that the index takes", guarded_in_index),
     (4, "key", |d, _| Some(on_key(d, d.dice.choose(KEYS)))),
     (2, "unindexed column", |d, _| Some(format!("id % {} <> 0", d.dice.number(2..9)))),
 ];
 
 /// A whole `WHERE` clause: often the index's keys and predicate, and a tree of conditions.
 pub fn condition(d: &Draft) -> String {
+    if d.table.has_extremes && d.dice.percent(12) {
+        return guarded_only(d);
+    }
     let mut parts = vec![tree(d, d.dice.pick(&[0, 0, 0, 1, 1, 2, 3]))];
     if d.dice.percent(25) {
         parts.push(leaf(d));
@@ -70,9 +75,18 @@ fn tree(d: &Draft, depth: usize) -> String {
     }
 }
 
+/// A guarded subtraction and little else, so that an index can take all of it.
+pub fn guarded_only(d: &Draft) -> String {
+    with_predicate(d, vec![leaf_among(d, |name| name.starts_with("guard"))])
+}
+
 fn leaf(d: &Draft) -> String {
+    leaf_among(d, |_| true)
+}
+
+fn leaf_among(d: &Draft, is_wanted: impl Fn(&'static str) -> bool) -> String {
     loop {
-        let (_, name, make) = d.dice.weighted(KINDS, |kind| kind.0);
+        let (_, name, make) = d.dice.weighted(KINDS, |&(weight, name, _)| if is_wanted(name) { weight } else { 0 });
         if let Some(sql) = make(d, &d.spelling()) {
             d.kinds.borrow_mut().push(name);
             let may_fail = d.table.has_malformed && sql.contains("$range(started_at");
@@ -102,17 +116,29 @@ fn between(period: &Spelling, first: &str, last: &str, suffix: &str) -> String {
 }
 
 fn arithmetic(d: &Draft, period: &Spelling, sql: String) -> Option<String> {
-    let Spelling { start, end, .. } = period;
     Some(match arithmetic_guard(d, period) {
         None => sql,
-        // This one leaves in the rows that overflow.
-        Some(_) if d.reads_every_row.get() && d.values.period_type.is_time() && d.dice.percent(30) => {
-            format!("isfinite({start}) AND isfinite({end}) AND {sql}")
+        Some(bounded) if known_faults::GUARD_IN_JOIN_CLAUSE && d.outer.get() != Outer::Nothing => {
+            format!("CASE WHEN {bounded} THEN {sql} END")
         }
+        Some(_) if d.reads_every_row.get() && d.dice.percent(25) => format!("{} AND {sql}", loose_guard(d, period)),
         // With IS TRUE, the server leaves the guard to the filter.
         Some(_) if d.dice.percent(35) => guard(d, &between(period, "$first", "$last", " IS TRUE"), &sql),
         Some(bounded) => guard(d, &bounded, &sql),
     })
+}
+
+/// Guards as people write them. Each lets some rows by, for some types and spellings.
+fn loose_guard(d: &Draft, Spelling { start, end, range }: &Spelling) -> String {
+    let is_time = d.values.period_type.is_time();
+    let long = if is_time { "1000 days" } else { "100000" };
+    match d.dice.number(..5) {
+        0 if is_time => format!("isfinite({start}) AND isfinite({end})"),
+        1 => format!("{range} <@ $range($first, $last)"),
+        2 => format!("{range} @@ '[0,{long}]'::{}", d.values.period_type.length_range.0),
+        _ if known_faults::GUARD_IN_RECHECK => format!("{end} <= $last"),
+        _ => format!("duration({range}) < '{long}'"),
+    }
 }
 
 const INEQUALITIES: &[&str] = &["<", "<=", ">=", ">"];
@@ -353,7 +379,7 @@ fn shifted_bound(d: &Draft, period: &Spelling) -> Option<String> {
 
 /// An equality is left out: a hash join would compute its side for every row.
 fn guarded_by_join(d: &Draft, period: &Spelling) -> Option<String> {
-    if d.outer.get() != Outer::Probes || known_faults::GUARD_IN_JOIN_CLAUSE {
+    if d.outer.get() != Outer::Probes {
         return None;
     }
     let Spelling { start, end, .. } = period;
@@ -364,6 +390,21 @@ fn guarded_by_join(d: &Draft, period: &Spelling) -> Option<String> {
         shifted(d, period, operator, "o.shift")
     };
     Some(format!("{} AND {sql}", between(period, "o.earliest", "o.latest", d.dice.pick(&["", " IS TRUE"]))))
+}
+
+/// Each arm may get a scan of its own, which does not see the guard.
+fn guarded_under_or(d: &Draft, period: &Spelling) -> Option<String> {
+    Some(format!("({}) OR {}", difference(d, period)?, range_operator(d, period)?))
+}
+
+/// A recheck may take the two in another order than the filter would.
+fn guarded_in_index(d: &Draft, period: &Spelling) -> Option<String> {
+    if !d.reads_every_row.get() {
+        return None;
+    }
+    let length = d.operand(d.values.ordinary_length(d.dice, d.values.period_type.difference));
+    let sql = either_way(d, &format!("{} - {}", period.end, period.start), d.dice.pick(INEQUALITIES), &length);
+    Some(format!("{} AND {sql}", loose_guard(d, period)))
 }
 
 fn on_key(d: &Draft, key: &Key) -> String {

@@ -1,9 +1,8 @@
 //! The shapes of statements. A new shape is a new function, and a line in `READS` or `WRITES`.
 
-use super::conditions::{arithmetic_guard, condition, keys_only};
+use super::conditions::{arithmetic_guard, condition, guarded_only, keys_only};
 use super::definitions::WELL_FORMED;
 use super::draft::{Draft, Outer, Spelling};
-use super::known_faults;
 use super::rows::outer_columns;
 
 /// A weight, a name and a maker.
@@ -225,9 +224,9 @@ fn two_scans(d: &Draft) -> Statement {
     match d.dice.number(..4) {
         0 => format!("SELECT id {first} {} SELECT id {second}", d.dice.pick(&["UNION ALL", "EXCEPT", "INTERSECT"])),
         1 => format!("SELECT (SELECT count(*) {first}), (SELECT count(*) {second})"),
-        2 => format!("SELECT id {first} AND id IN (SELECT id {second})"),
+        2 => format!("SELECT id {first} AND id % 50 = 0 AND id IN (SELECT id {second} AND id % 10 = 0)"),
         _ => format!(
-            "WITH found AS MATERIALIZED (SELECT id {first}) SELECT count(*) {second} AND id NOT IN (TABLE found)"
+            "WITH found AS MATERIALIZED (SELECT id {first} AND id % 20 = 0) SELECT count(*) {second} AND id - 1 = ANY (ARRAY(TABLE found))"
         ),
     }
     .into()
@@ -301,7 +300,7 @@ fn for_update_of_changed_rows(d: &Draft) -> Statement {
         "UPDATE {name} t SET (started_at, ended_at, period) = (other.started_at, other.ended_at, other.period) \
          FROM {name} other WHERE other.id = t.id # 1 AND t.id / 2 IN ({pairs})"
     );
-    let sql = format!("SELECT id, period FROM {name} WHERE {} FOR UPDATE", condition(d));
-    let is_left_out = known_faults::GUARD_IN_RECHECK && d.table.has_extremes;
-    Statement { meanwhile: (!is_left_out).then_some(swap), ..sql.into() }
+    d.reads_every_row.set(true);
+    let condition = if d.table.has_extremes && d.dice.percent(60) { guarded_only(d) } else { condition(d) };
+    Statement { meanwhile: Some(swap), ..format!("SELECT id, period FROM {name} WHERE {condition} FOR UPDATE").into() }
 }
