@@ -35,20 +35,11 @@ use_pgrx() {
     export CARGO_PROFILE_DEV_BUILD_OVERRIDE_DEBUG=line-tables-only
 }
 
-# install_extension release|test: builds the extension and installs it into a private copy of
+# install_extension PROFILE: builds the extension and installs it into a private copy of
 # the installation that find_postgres chose. Sets $pg_config to that copy's.
 install_extension() {
     use_pgrx
     pg_config=$(copy_postgres "$scratch/postgres-$pg_major")
     say "Building rd_index ($1) for $("$pg_config" --version)"
-    if [[ $1 == release ]]; then
-        cargo pgrx install --pg-config "$pg_config" --release >&2
-    elif [[ $(uname -m) == x86_64 ]]; then
-        # With the linker flags and dependency features of `cargo pgrx test`, the two share
-        # one build of pgrx. Other linkers need the workaround to keep the SQL schema.
-        CARGO_PGRX_DISABLE_GC_SECTIONS_WORKAROUND=1 PGRX_BUILD_FLAGS='--test server' \
-            cargo pgrx install --pg-config "$pg_config" --features pg_test >&2
-    else
-        cargo pgrx install --pg-config "$pg_config" >&2
-    fi
+    cargo pgrx install --pg-config "$pg_config" --profile "$1" >&2
 }

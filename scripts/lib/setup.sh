@@ -9,6 +9,7 @@ shopt -s inherit_errexit
 # The server's user has to read what root puts in $scratch.
 umask 022
 cd "$(dirname "${BASH_SOURCE[0]}")/../.."
+checkout=$PWD
 
 say() { printf '==> %s\n' "$*" >&2; }
 

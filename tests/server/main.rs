@@ -1,5 +1,5 @@
-//! Whole-server tests. They start throwaway servers from the installation that `PG_CONFIG` names,
-//! where the extension must already be installed. `scripts/test` sees to both.
+//! Whole-server tests. They install this checkout's extension into a private copy of the PostgreSQL that pgrx
+//! knows, and start throwaway servers from it.
 
 mod fixtures;
 mod harness;

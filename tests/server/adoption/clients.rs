@@ -49,16 +49,19 @@ fn assert_recipe_works(recipe: &str) -> Database<'static> {
 }
 
 #[test]
+#[cfg_attr(not(feature = "test_python"), ignore = "needs Python packages, which scripts/test installs")]
 fn psycopg() {
     assert_recipe_works("examples/psycopg_recipe.py");
 }
 
 #[test]
+#[cfg_attr(not(feature = "test_python"), ignore = "needs Python packages, which scripts/test installs")]
 fn sqlalchemy() {
     assert_recipe_works("examples/sqlalchemy_recipe.py");
 }
 
 #[test]
+#[cfg_attr(not(feature = "test_python"), ignore = "needs Python packages, which scripts/test installs")]
 fn django() {
     let db = assert_recipe_works(DJANGO);
     assert_eq!(run(&db, DJANGO, &["makemigrations", "--dry-run"]), "No changes detected");

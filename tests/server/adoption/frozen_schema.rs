@@ -40,7 +40,8 @@ fn every_released_schema_upgrades_to_that_of_a_fresh_install() {
     let fixtures = in_checkout("tests/fixtures/schema");
     let fresh = Database::fresh();
     if is_freezing() {
-        let name = format!("rd_index--{}.sql", env!("CARGO_PKG_VERSION"));
+        let name: String =
+            fresh.value("SELECT 'rd_index--' || extversion || '.sql' FROM pg_extension WHERE extname = 'rd_index'");
         fs::create_dir_all(&fixtures).unwrap();
         fs::copy(extension_dir(&fresh).join(&name), fixtures.join(&name)).unwrap();
     }

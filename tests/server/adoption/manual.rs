@@ -59,6 +59,7 @@ fn reference() {
 }
 
 #[test]
+#[cfg_attr(not(feature = "test_contrib"), ignore = "needs contrib; scripts/test runs it where PostgreSQL has that")]
 fn migrating() {
     run_examples("docs/migrating.md");
 }

@@ -33,7 +33,8 @@ fn a_restored_dump_has_working_indexes() {
 /// Starts on the installation that `OLD_PG_CONFIG` names, or else on the one under test.
 #[test]
 fn pg_upgrade_carries_the_index_files_over() {
-    let old_installation = std::env::var_os("OLD_PG_CONFIG").map_or_else(Installation::under_test, Installation::at);
+    let old_installation =
+        std::env::var_os("OLD_PG_CONFIG").map_or_else(Installation::under_test, Installation::copy_of);
     let old = Server::of(old_installation, &[]);
     let new = Server::new(&[]);
     let index_file = |server: &Server, database: &str| {

@@ -10,11 +10,7 @@ mod manual;
 mod migration;
 mod scale_out;
 
-use std::path::{Path, PathBuf};
-
-fn in_checkout(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
-}
+use crate::harness::in_checkout;
 
 fn read(path: &str) -> String {
     std::fs::read_to_string(in_checkout(path)).unwrap_or_else(|error| panic!("{path}: {error}"))

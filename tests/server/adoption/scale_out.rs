@@ -44,6 +44,7 @@ fn each_partition_is_searched_by_its_own_index() {
 }
 
 #[test]
+#[cfg_attr(not(feature = "test_contrib"), ignore = "needs contrib; scripts/test runs it where PostgreSQL has that")]
 fn conditions_reach_the_index_of_each_shard() {
     let servers = [Server::new(&[]), Server::new(&[])];
     let shards = servers.each_ref().map(|server| {

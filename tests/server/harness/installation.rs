@@ -1,42 +1,46 @@
-//! A PostgreSQL installation, found through its `pg_config`.
+//! A private copy of a PostgreSQL installation, with this checkout's extension.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::{LazyLock, OnceLock};
 
+use super::checkout::{install_into_copy_of, pgrx_pg_config};
 use super::scratch::{scratch_dir, unprivileged};
 
 pub struct Installation {
     pub bindir: PathBuf,
     pub major_version: u32,
+    libdir: PathBuf,
     pristine_cluster: OnceLock<PathBuf>,
 }
 
 impl Installation {
-    /// The installation that `PG_CONFIG` names.
+    /// A copy of the installation that pgrx builds against.
     pub fn under_test() -> &'static Self {
-        static UNDER_TEST: LazyLock<&Installation> = LazyLock::new(|| {
-            let pg_config = std::env::var_os("PG_CONFIG")
-                .expect("PG_CONFIG must name an installation that has rd_index; use scripts/test");
-            Installation::at(pg_config)
-        });
+        static UNDER_TEST: LazyLock<&Installation> = LazyLock::new(|| Installation::copy_of(pgrx_pg_config()));
         *UNDER_TEST
     }
 
-    pub fn at(pg_config: impl AsRef<Path>) -> &'static Self {
-        let ask = |flag| output_of(Command::new(pg_config.as_ref()).arg(flag));
-        let version = ask("--version");
+    pub fn copy_of(pg_config: impl AsRef<Path>) -> &'static Self {
+        let ask = |pg_config: &Path, flag| output_of(Command::new(pg_config).arg(flag));
+        let version = ask(pg_config.as_ref(), "--version");
         let major = version.split(|c: char| !c.is_ascii_digit()).find(|part| !part.is_empty());
+        let major_version = major.unwrap().parse().unwrap();
+        let copy = install_into_copy_of(pg_config.as_ref(), major_version);
         Box::leak(Box::new(Self {
-            bindir: ask("--bindir").into(),
-            major_version: major.unwrap().parse().unwrap(),
+            bindir: ask(&copy, "--bindir").into(),
+            major_version,
+            libdir: ask(&copy, "--libdir").into(),
             pristine_cluster: OnceLock::new(),
         }))
     }
 
     /// One of the installation's programs, run under the servers' account.
     pub fn program(&self, name: &str) -> Command {
-        unprivileged(self.bindir.join(name))
+        let mut command = unprivileged(self.bindir.join(name));
+        // A PostgreSQL built from source looks for libpq where it was installed, perhaps in root's home.
+        command.env("LD_LIBRARY_PATH", &self.libdir);
+        command
     }
 
     /// Puts an empty cluster at `data`. Copying one is much quicker than `initdb`.

@@ -1,5 +1,6 @@
 //! Throwaway servers, sessions on them, and the comparison of each scan kind with a sequential scan.
 
+mod checkout;
 mod database;
 mod installation;
 mod plan;
@@ -11,6 +12,7 @@ mod session;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
+pub use checkout::in_checkout;
 pub use database::Database;
 pub use installation::{Installation, output_of};
 pub use plan::Plan;

@@ -33,7 +33,7 @@ static SCRATCH: LazyLock<Scratch> = LazyLock::new(|| {
     let root = tempfile::Builder::new().prefix("rdindex-test-").tempdir_in("/tmp").unwrap().keep();
     fs::set_permissions(&root, fs::Permissions::from_mode(0o755)).unwrap();
     let is_root = fs::metadata(&root).unwrap().uid() == 0;
-    let account = is_root.then(|| (postgres_id("-u"), postgres_id("-g")));
+    let account = is_root.then(server_account);
     let janitor = Command::new("sh")
         .args(["-c", JANITOR, "janitor"])
         .arg(&root)
@@ -46,8 +46,11 @@ static SCRATCH: LazyLock<Scratch> = LazyLock::new(|| {
     Scratch { root, account, _janitor: janitor }
 });
 
-fn postgres_id(flag: &str) -> u32 {
-    output_of(Command::new("id").args([flag, "postgres"])).parse().unwrap()
+fn server_account() -> (u32, u32) {
+    let exists = |user: &&str| Command::new("id").arg(user).output().is_ok_and(|output| output.status.success());
+    let user = ["postgres", "nobody"].into_iter().find(exists).expect("root needs the user postgres or nobody");
+    let id = |flag| output_of(Command::new("id").args([flag, user])).parse().unwrap();
+    (id("-u"), id("-g"))
 }
 
 /// A new private directory, owned by the servers' account and removed after the run.
