@@ -7,6 +7,7 @@ use postgres::Error;
 use super::definitions::Definition;
 use super::dice::Dice;
 use super::draft::Draft;
+use super::neighbours::Neighbour;
 use super::settings::settings;
 use super::statements::{READS, WRITES};
 use super::tables::Table;
@@ -22,6 +23,7 @@ pub struct Case {
     pub kinds: Vec<&'static str>,
     pub table: &'static str,
     pub definition: Definition,
+    pub hint: Option<&'static str>,
     /// The extension's library is loaded while such a statement is planned.
     pub needs_new_session: bool,
     is_ordered: bool,
@@ -39,13 +41,16 @@ pub struct Case {
 const CLOSING: &str = "ROLLBACK; DEALLOCATE ALL";
 
 impl Case {
-    pub fn new(seed: u64, number: usize, values: &Values, tables: &[Table]) -> Self {
+    pub fn new(seed: u64, number: usize, values: &Values, tables: &[Table], neighbour: Option<&Neighbour>) -> Self {
         let dice = &Dice::new(seed, number);
         let is_read = number < READING_CASES;
         let draft = Draft::new(dice, values, dice.choose(tables), dice.percent(25));
         let (_, shape, make) = dice.weighted(if is_read { READS } else { WRITES }, |shape| shape.0);
         let statement = make(&draft);
-        let sql = values.expand(&statement.sql);
+        let hint = neighbour.and_then(|neighbour| neighbour.hint(dice));
+        let comment =
+            hint.map_or(String::new(), |hint| format!("/*+ {} */ ", hint.replace("$table", draft.table.name)));
+        let sql = values.expand(&(comment + &statement.sql));
         let meanwhile = statement.meanwhile.map(|sql| values.expand(&sql));
 
         let is_isolated = meanwhile.is_none() && dice.percent(8);
@@ -81,6 +86,7 @@ impl Case {
             kinds: draft.kinds.into_inner(),
             table: draft.table.name,
             definition: draft.definition,
+            hint,
             needs_new_session: dice.percent(2),
             is_ordered: statement.is_ordered,
             opening,

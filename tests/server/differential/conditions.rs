@@ -80,6 +80,12 @@ pub fn guarded_only(d: &Draft) -> String {
     with_predicate(d, vec![leaf_among(d, |name| name.starts_with("guard"))])
 }
 
+/// A condition that an index is likely to decide with no filter, as a total inside it needs.
+pub fn decidable(d: &Draft) -> String {
+    const DECIDABLE: [&str; 6] = ["range operator", "multirange operator", "element", "@@", "bound", "both bounds"];
+    format!("{} AND {}", keys_only(d), leaf_among(d, |name| DECIDABLE.contains(&name)))
+}
+
 fn leaf(d: &Draft) -> String {
     leaf_among(d, |_| true)
 }

@@ -10,6 +10,7 @@
 //! | `conditions.rs` | a condition |
 //! | `statements.rs` | a shape of statement |
 //! | `settings.rs` | a setting |
+//! | `neighbours.rs` | another extension to run beside |
 
 mod case;
 mod conditions;
@@ -17,6 +18,7 @@ mod definitions;
 mod dice;
 mod draft;
 mod known_faults;
+mod neighbours;
 mod round;
 mod rows;
 mod settings;
@@ -31,6 +33,7 @@ use std::sync::Mutex;
 use std::thread;
 
 use case::CASES;
+use neighbours::Neighbour;
 use round::Round;
 use tables::Side;
 use tally::Tally;
@@ -53,7 +56,7 @@ struct Findings {
 }
 
 fn play(seed: u64, numbers: &[usize], findings: &Mutex<Findings>) {
-    let mut round = Round::new(seed);
+    let mut round = Round::new(seed, Neighbour::chosen());
     for &number in numbers {
         let case = round.case(number);
         match round.compare(&case) {
@@ -95,14 +98,14 @@ fn the_index_changes_no_result() {
     assert!(failures.is_empty(), "the two sides differ:\n{}", failures.join("\n"));
     // Fewer rounds can have bad luck with their tables.
     if rounds >= ROUNDS {
-        tally.assert_good_coverage();
+        tally.assert_good_coverage(Neighbour::chosen().is_some());
     }
     println!("{tally}");
 }
 
 #[test]
 fn a_lost_row_and_an_error_on_one_side_are_noticed() {
-    let mut round = Round::new(0);
+    let mut round = Round::new(0, None);
     let notices = |round: &mut Round, expected: &str| {
         (0..CASES).any(|number| round.compare(&round.case(number)).is_err_and(|problem| problem.starts_with(expected)))
     };

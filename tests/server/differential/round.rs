@@ -10,6 +10,7 @@ use serde_json::Value;
 
 use super::case::Case;
 use super::dice::Dice;
+use super::neighbours::{Neighbour, SEQUENTIAL_HINT};
 use super::tables::{Side, Table, choose_tables, set_up};
 use super::types::PERIOD_TYPES;
 use super::values::Values;
@@ -22,17 +23,20 @@ pub enum Verdict {
     Same {
         has_rows: bool,
         searched_index: bool,
+        has_custom_scan: bool,
     },
 }
 
 pub struct Round {
     seed: u64,
+    neighbour: Option<&'static Neighbour>,
     values: Values,
     tables: Vec<Table>,
     set_up: Vec<String>,
     /// For each side, the session of the statements and another.
     sessions: [[Session; 2]; 2],
     server: Server,
+    _other_servers: Vec<Server>,
 }
 
 fn connect(server: &Server, side: Side) -> Session {
@@ -42,25 +46,26 @@ fn connect(server: &Server, side: Side) -> Session {
 }
 
 impl Round {
-    pub fn new(seed: u64) -> Self {
+    pub fn new(seed: u64, neighbour: Option<&'static Neighbour>) -> Self {
         // On a server of its own, no other transaction decides which pages become all-visible.
-        let server = Server::new(&[]);
+        let (server, _other_servers) =
+            neighbour.map_or_else(|| (Server::new(&[]), Vec::new()), |neighbour| neighbour.start_servers(seed));
         let session = server.connect("postgres");
         let period_type = &PERIOD_TYPES[seed as usize % PERIOD_TYPES.len()];
         let values = Values::new(&Dice::new(seed, "values"), period_type, &session, server.installation.major_version);
-        let tables = choose_tables(seed);
-        let set_up = set_up(seed, &values, &tables);
+        let tables = choose_tables(seed, neighbour);
+        let set_up = set_up(seed, &values, &tables, neighbour);
         for sql in &set_up {
             if let Err(error) = session.try_rows(sql) {
                 panic!("seed {seed}: {sql:.500}\nfailed: {}", describe(&error));
             }
         }
         let sessions = Side::BOTH.map(|side| [connect(&server, side), connect(&server, side)]);
-        Self { seed, values, tables, set_up, sessions, server }
+        Self { seed, neighbour, values, tables, set_up, sessions, server, _other_servers }
     }
 
     pub fn case(&self, number: usize) -> Case {
-        Case::new(self.seed, number, &self.values, &self.tables)
+        Case::new(self.seed, number, &self.values, &self.tables, self.neighbour)
     }
 
     /// Runs SQL on one side only.
@@ -78,18 +83,32 @@ impl Round {
             self.sessions[Side::Indexed as usize][0] = connect(&self.server, Side::Indexed);
         }
         let [expected, found] = self.sessions.each_ref().map(|[session, other]| case.run(session, other));
+        let refusals = self.neighbour.map_or(&[][..], |neighbour| neighbour.refusals);
+        let is_foreseen =
+            |error: &Error| depends_on_rows(error) || error.code().is_some_and(|code| refusals.contains(code));
         match (expected, found) {
-            (Err(error), _) if !depends_on_rows(&error) => Err(format!("without the index: {}", describe(&error))),
+            (Err(error), _) if !is_foreseen(&error) => Err(format!("without the index: {}", describe(&error))),
             (Ok(_), Err(error)) => Err(format!("only with the index: {}", describe(&error))),
-            (Err(_), Err(error)) if !depends_on_rows(&error) => Err(format!("with the index: {}", describe(&error))),
+            (Err(_), Err(error)) if !is_foreseen(&error) => Err(format!("with the index: {}", describe(&error))),
             // The index may spare the statement the row that it fails on.
             (Err(_), _) => Ok(Verdict::Refused),
             (Ok(expected), Ok(found)) if expected != found => Err(difference(&expected, &found)),
             (Ok(rows), Ok(_)) => {
                 let plan = case.explain(&self.sessions[Side::Indexed as usize][0], "FORMAT JSON, VERBOSE");
                 let plan = plan.map_err(|error| format!("EXPLAIN: {}", describe(&error)))?;
+                let plan = serde_json::from_str(&plan).unwrap();
+                let reads_t_by_index = |node: &Node| {
+                    node.get("Alias").is_some_and(|alias| alias == "t") && node.contains_key("Index Name")
+                };
+                if case.hint == Some(SEQUENTIAL_HINT) && any_node(&plan, &reads_t_by_index) {
+                    return Err("the plan ignores the hint".to_owned());
+                }
                 let has_rows = rows.iter().any(|row| row.split('|').any(|field| !["0", "NULL"].contains(&field)));
-                Ok(Verdict::Same { has_rows, searched_index: searches_index(&serde_json::from_str(&plan).unwrap()) })
+                Ok(Verdict::Same {
+                    has_rows,
+                    searched_index: any_node(&plan, &searches_index),
+                    has_custom_scan: any_node(&plan, &is_custom_scan),
+                })
             }
         }
     }
@@ -107,12 +126,18 @@ impl Round {
         let runs = Side::BOTH.map(|side| format!("{};\n{case}", side.enter()));
         fs::write(&script, format!("SET timezone = UTC;\n{};\n\n{}", self.set_up.join(";\n"), runs.join("\n")))
             .unwrap();
+        let (command, preloaded) = match self.neighbour {
+            None => (format!("scripts/test {}", self.server.installation.major_version), String::new()),
+            Some(neighbour) => (
+                format!("scripts/test-beside {}", neighbour.name),
+                format!(", with {} preloaded", neighbour.load_order(seed)),
+            ),
+        };
         format!(
-            "--- seed {seed}, statement {number} ({}): {problem}\n\n{}\n\n{case}\n{plan}\n\n\
-             alone: scripts/test {} --seed {seed} --statement {number}\nfor psql: {}\n",
+            "--- seed {seed}, statement {number} ({}){preloaded}: {problem}\n\n{}\n\n{case}\n{plan}\n\n\
+             alone: {command} --seed {seed} --statement {number}\nfor psql: {}\n",
             case.shape,
             indexes.join("\n"),
-            self.server.installation.major_version,
             script.display(),
         )
     }
@@ -132,15 +157,25 @@ fn depends_on_rows(error: &Error) -> bool {
         .is_some_and(|error| CODES.contains(error.code()) || error.message().starts_with("new row violates"))
 }
 
-/// Whether any node, of whatever type, has an index and a condition for it. All indexes here are rdindexes.
-fn searches_index(plan: &Value) -> bool {
+type Node = serde_json::Map<String, Value>;
+
+/// It looks everywhere, since Citus nests the plans of its shards in a way of its own.
+fn any_node(plan: &Value, test: &dyn Fn(&Node) -> bool) -> bool {
     match plan {
-        Value::Array(items) => items.iter().any(searches_index),
-        Value::Object(node) => {
-            (node.contains_key("Index Name") && node.contains_key("Index Cond")) || node.values().any(searches_index)
-        }
+        Value::Array(items) => items.iter().any(|item| any_node(item, test)),
+        Value::Object(node) => test(node) || node.values().any(|value| any_node(value, test)),
         _ => false,
     }
+}
+
+/// Whatever the node's type. All indexes are rdindexes, but for those of TimescaleDB's compressed chunks.
+fn searches_index(node: &Node) -> bool {
+    let index = node.get("Index Name").and_then(Value::as_str);
+    index.is_some_and(|name| !name.contains("compress")) && node.contains_key("Index Cond")
+}
+
+fn is_custom_scan(node: &Node) -> bool {
+    node.get("Custom Plan Provider").and_then(Value::as_str).is_some_and(|provider| provider.starts_with("RdIndex"))
 }
 
 fn difference(expected: &[String], found: &[String]) -> String {

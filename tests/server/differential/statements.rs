@@ -1,6 +1,6 @@
 //! The shapes of statements. A new shape is a new function, and a line in `READS` or `WRITES`.
 
-use super::conditions::{arithmetic_guard, condition, guarded_only, keys_only};
+use super::conditions::{arithmetic_guard, condition, decidable, guarded_only, keys_only};
 use super::definitions::WELL_FORMED;
 use super::draft::{Draft, Outer, Spelling};
 use super::rows::outer_columns;
@@ -88,7 +88,7 @@ fn condition_for_output(d: &Draft, period: &Spelling, with_length: bool) -> Stri
         parts.push(WELL_FORMED.to_owned());
     }
     parts.extend(arithmetic_guard(d, period).filter(|_| with_length));
-    parts.push(if d.dice.percent(65) { condition(d) } else { keys_only(d) });
+    parts.push(d.dice.pick(&[condition, decidable, keys_only])(d));
     parts.join(" AND ")
 }
 
@@ -103,11 +103,16 @@ fn rows(d: &Draft) -> Statement {
     format!("SELECT {columns} FROM {} WHERE {}", source(d), condition_on_every_row(d)).into()
 }
 
+/// With dear rows, a total is taken inside the index even where few pages are all-visible.
+fn sparing_rows(d: &Draft, sql: String) -> Statement {
+    Statement { before: d.dice.percent(65).then(|| "SET LOCAL cpu_tuple_cost = 1000".to_owned()), ..sql.into() }
+}
+
 fn count(d: &Draft) -> Statement {
-    let condition = if d.dice.percent(92) { condition_on_every_row(d) } else { keys_only(d) };
+    let condition = d.dice.pick(&[condition_on_every_row, condition_on_every_row, decidable, decidable, keys_only])(d);
     let count = d.dice.pick(&["count(*)", "count(*)", "count(*)", "count(*)", "count(*) + 1, count(*)", "count(1)"]);
     let having = d.dice.pick(&["", "", "", "", "", "", "", " HAVING count(*) > 20", " GROUP BY ()", " LIMIT 1"]);
-    format!("SELECT {count} FROM {} WHERE {condition}{having}", source(d)).into()
+    sparing_rows(d, format!("SELECT {count} FROM {} WHERE {condition}{having}", source(d)))
 }
 
 /// A key to group by.
@@ -135,12 +140,12 @@ fn totals(d: &Draft) -> Statement {
     let period = d.spelling();
     let (totals, with_length) = aggregates(d, &period);
     let rest = format!("{totals} FROM {} WHERE {}", source(d), condition_for_output(d, &period, with_length));
-    match d.dice.number(..10) {
+    let sql = match d.dice.number(..10) {
         0..6 => format!("SELECT {rest}"),
         6..9 => format!("SELECT {}, {rest} GROUP BY 1", group(d)),
         _ => format!("SELECT {0}, {rest} GROUP BY ROLLUP ({0})", group(d)),
-    }
-    .into()
+    };
+    sparing_rows(d, sql)
 }
 
 /// The start, the end or the length, and a condition under which it can be computed.
@@ -174,19 +179,24 @@ fn extremes(d: &Draft) -> Statement {
     format!("SELECT {list} FROM {} WHERE {condition}", source(d)).into()
 }
 
+/// Puts the many pairs of a join into few rows, which are quicker to send. `OFFSET` keeps the join's plan as it is.
+fn digest(pairs: String) -> Statement {
+    format!("SELECT probe, count(*), sum(hashint4(id)) FROM ({pairs} OFFSET 0) pairs GROUP BY 1").into()
+}
+
 fn join(d: &Draft) -> Statement {
-    format!("SELECT o.probe, id FROM {} JOIN {} ON {}", outer(d), source(d), condition(d)).into()
+    digest(format!("SELECT o.probe, id FROM {} JOIN {} ON {}", outer(d), source(d), condition(d)))
 }
 
 fn left_join(d: &Draft) -> Statement {
     let (outer, source) = (outer(d), source(d));
     if d.dice.percent(60) {
-        return format!("SELECT o.probe, id FROM {outer} LEFT JOIN {source} ON {}", condition(d)).into();
+        return digest(format!("SELECT o.probe, id FROM {outer} LEFT JOIN {source} ON {}", condition(d)));
     }
     // Above the join, a condition also meets the rows of NULLs.
     let on =
         d.dice.pick(&["period && o.during", "started_at < o.until AND ended_at > o.since", "started_at = o.since"]);
-    format!("SELECT o.probe, id FROM {outer} LEFT JOIN {source} ON {on} WHERE {}", condition(d)).into()
+    digest(format!("SELECT o.probe, id FROM {outer} LEFT JOIN {source} ON {on} WHERE {}", condition(d)))
 }
 
 fn join_totals(d: &Draft) -> Statement {
@@ -194,22 +204,27 @@ fn join_totals(d: &Draft) -> Statement {
     let (totals, with_length) = aggregates(d, &period);
     let (join, on) = (d.dice.pick(&["JOIN", "LEFT JOIN"]), condition_for_output(d, &period, with_length));
     let rest = format!("{totals} FROM {outer} {join} {} ON {on}", source(d));
-    if d.dice.percent(40) { format!("SELECT {rest}") } else { format!("SELECT o.probe, {rest} GROUP BY 1") }.into()
+    sparing_rows(
+        d,
+        if d.dice.percent(40) { format!("SELECT {rest}") } else { format!("SELECT o.probe, {rest} GROUP BY 1") },
+    )
 }
 
 fn subquery_for_each_row(d: &Draft) -> Statement {
     let (outer, source) = (outer(d), source(d));
     let subquery = if d.dice.percent(70) {
-        format!("SELECT {} FROM {source} WHERE {}", d.dice.pick(&["count(*)", "count(*)", "sum(id)"]), condition(d))
+        let total = d.dice.pick(&["count(*)", "count(*)", "sum(id)"]);
+        format!("SELECT {total} FROM {source} WHERE {}", d.dice.pick(&[condition, decidable])(d))
     } else {
         let (measure, condition) = measure(d);
         format!("SELECT {measure} FROM {source} WHERE {condition} ORDER BY 1{} LIMIT 1", direction(d))
     };
-    if d.dice.percent(50) {
-        format!("SELECT o.probe, ({subquery}) FROM {outer}").into()
+    let sql = if d.dice.percent(50) {
+        format!("SELECT o.probe, ({subquery}) FROM {outer}")
     } else {
-        format!("SELECT o.probe, found.* FROM {outer}, LATERAL ({subquery}) found").into()
-    }
+        format!("SELECT o.probe, found.* FROM {outer}, LATERAL ({subquery}) found")
+    };
+    sparing_rows(d, sql)
 }
 
 fn exists(d: &Draft) -> Statement {

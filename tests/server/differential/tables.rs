@@ -2,6 +2,7 @@
 
 use super::definitions::{DEFINITIONS, Definition, OPTIONS};
 use super::dice::Dice;
+use super::neighbours::{Neighbour, Storage};
 use super::rows::{ROWS, columns, probes, rows};
 use super::types::CREATE_TYPES;
 use super::values::Values;
@@ -33,6 +34,7 @@ enum Layout {
     /// The partition key, and the bounds of each partition.
     Partitioned(&'static str, &'static [&'static str]),
     Inherited,
+    Neighbours(&'static Storage),
 }
 
 const FAMILIES: &[Layout] = &[
@@ -91,7 +93,7 @@ pub struct Table {
     layout: Layout,
 }
 
-pub fn choose_tables(seed: u64) -> Vec<Table> {
+pub fn choose_tables(seed: u64, neighbour: Option<&'static Neighbour>) -> Vec<Table> {
     const NAMES: [&str; 4] = ["trips", "stays", "calls", "shifts"];
     let table = |(number, name): (usize, &'static str)| {
         let dice = Dice::new(seed, name);
@@ -102,7 +104,10 @@ pub fn choose_tables(seed: u64) -> Vec<Table> {
         let has_malformed = definitions.iter().all(|definition| definition.takes_malformed_rows()) && dice.percent(80);
         let mut table =
             Table { name, definitions, has_extremes: dice.percent(55), has_malformed, layout: Layout::Single };
-        if dice.percent(35) {
+        let storage = neighbour.and_then(|neighbour| neighbour.storage.as_ref());
+        if let Some(storage) = storage.filter(|_| dice.percent(85)) {
+            table.layout = Layout::Neighbours(storage);
+        } else if dice.percent(35) {
             table.layout = dice.pick(FAMILIES);
         } else if dice.percent(15) && table.can_recheck_any_row() {
             table.layout = Layout::Sparse;
@@ -113,7 +118,7 @@ pub fn choose_tables(seed: u64) -> Vec<Table> {
 }
 
 /// The statements that fill an empty database.
-pub fn set_up(seed: u64, values: &Values, tables: &[Table]) -> Vec<String> {
+pub fn set_up(seed: u64, values: &Values, tables: &[Table], neighbour: Option<&Neighbour>) -> Vec<String> {
     let mut script: Vec<String> = [CREATE_COMMON, CREATE_TYPES].concat().into_iter().map(str::to_owned).collect();
     for table in tables {
         let rows = rows(&Dice::new(seed, ("rows", table.name)), values, table);
@@ -122,6 +127,7 @@ pub fn set_up(seed: u64, values: &Values, tables: &[Table]) -> Vec<String> {
     }
     script.push(format!("CREATE TABLE probes AS {}", probes(&Dice::new(seed, "probes"), values)));
     script.push("GRANT SELECT ON probes TO PUBLIC; ANALYZE probes".to_owned());
+    script.extend(neighbour.iter().flat_map(|neighbour| neighbour.set_up).map(|&sql| sql.to_owned()));
     for side in Side::BOTH {
         script.push(side.enter().to_owned());
         for table in tables {
@@ -148,7 +154,13 @@ impl Table {
             script.append(&mut indexes);
         }
         let late = dice.pick(&[ROWS, ROWS, ROWS - 100]);
-        script.extend(self.insert(&format!("id < {late}")));
+        if let Layout::Neighbours(storage) = self.layout {
+            script.extend(self.insert(&format!("id < {late} AND id % 5 <> 0")));
+            script.push(dice.pick(storage.settle).to_owned());
+            script.extend(self.insert(&format!("id < {late} AND id % 5 = 0")));
+        } else {
+            script.extend(self.insert(&format!("id < {late}")));
+        }
         script.append(&mut indexes);
         if dice.percent(30) {
             script.push(dice.pick(CHANGES).to_owned());
@@ -165,17 +177,22 @@ impl Table {
                 "CREATE VIEW $table_barrier WITH (security_barrier) AS SELECT * FROM $table WHERE {}",
                 dice.pick(RESTRICTIONS)
             ),
-            format!("CREATE POLICY some_rows ON $table USING ({}) WITH CHECK (true)", dice.pick(RESTRICTIONS)),
-            "ALTER TABLE $table ENABLE ROW LEVEL SECURITY".to_owned(),
             "GRANT ALL ON $table, $table_view, $table_barrier TO PUBLIC".to_owned(),
         ]);
+        if !matches!(self.layout, Layout::Neighbours(Storage { takes_policies: false, .. })) {
+            script.push(format!(
+                "CREATE POLICY some_rows ON $table USING ({}) WITH CHECK (true)",
+                dice.pick(RESTRICTIONS)
+            ));
+            script.push("ALTER TABLE $table ENABLE ROW LEVEL SECURITY".to_owned());
+        }
         script
     }
 
     /// The table, then its children.
     fn members(&self) -> Vec<String> {
         let children = match self.layout {
-            Layout::Single | Layout::Sparse => 0,
+            Layout::Single | Layout::Sparse | Layout::Neighbours(_) => 0,
             Layout::Partitioned(_, bounds) => bounds.len(),
             Layout::Inherited => 2,
         };
@@ -184,11 +201,14 @@ impl Table {
 
     fn create(&self, dice: &Dice) -> Vec<String> {
         let ending = match self.layout {
-            Layout::Single | Layout::Inherited => String::new(),
+            Layout::Single | Layout::Inherited | Layout::Neighbours(_) => String::new(),
             Layout::Sparse => "WITH (fillfactor = 10)".to_owned(),
             Layout::Partitioned(key, _) => format!("PARTITION BY {key}"),
         };
         let mut script = vec![format!("CREATE TABLE $table ({}) {ending}", columns().join(", "))];
+        if let Layout::Neighbours(storage) = self.layout {
+            script.push(dice.pick(storage.convert).to_owned());
+        }
         for (number, child) in self.members()[1..].iter().enumerate() {
             // No column has the number that it has in the parent.
             let mut reordered = columns();

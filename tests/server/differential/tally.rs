@@ -12,6 +12,7 @@ struct Counts {
     compared: usize,
     with_rows: usize,
     searched_index: usize,
+    with_custom_scan: usize,
 }
 
 impl Counts {
@@ -30,10 +31,11 @@ impl Tally {
     pub fn add(&mut self, case: &Case, verdict: &Verdict) {
         let count = |counts: &mut Counts| {
             counts.statements += 1;
-            if let Verdict::Same { has_rows, searched_index } = *verdict {
+            if let Verdict::Same { has_rows, searched_index, has_custom_scan } = *verdict {
                 counts.compared += 1;
                 counts.with_rows += usize::from(has_rows);
                 counts.searched_index += usize::from(searched_index);
+                counts.with_custom_scan += usize::from(has_custom_scan);
             }
         };
         count(&mut self.all);
@@ -43,11 +45,16 @@ impl Tally {
         }
     }
 
-    pub fn assert_good_coverage(&self) {
+    /// Another extension may refuse whole kinds of statement, or keep them from the index.
+    pub fn assert_good_coverage(&self, has_neighbour: bool) {
         let all = self.all;
+        if has_neighbour {
+            return assert!(all.percent(all.searched_index) >= 20, "too few plans search an index\n{self}");
+        }
         assert!(all.percent(all.compared) >= 85, "too many statements fail without the index\n{self}");
         assert!(all.percent(all.with_rows) >= 50, "too few statements find rows\n{self}");
         assert!(all.percent(all.searched_index) >= 40, "too few plans search an index\n{self}");
+        assert!(all.percent(all.with_custom_scan) >= 1, "too few plans have a scan of the extension's own\n{self}");
         for ((topic, name), counts) in self.by_topic.iter().filter(|(_, counts)| counts.statements >= 50) {
             assert!(counts.percent(counts.with_rows) >= 15, "the {topic} \"{name}\" seldom finds rows\n{self}");
             assert!(
@@ -60,13 +67,14 @@ impl Tally {
 
 impl fmt::Display for Tally {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "statements  compared  found rows  searched an index")?;
+        writeln!(f, "statements  compared  found rows  searched an index  custom scan")?;
         for ((topic, name), counts) in self.by_topic.iter().chain([(&("all", "statements"), &self.all)]) {
-            let [compared, with_rows, searched] =
-                [counts.compared, counts.with_rows, counts.searched_index].map(|part| counts.percent(part));
+            let [compared, with_rows, searched, custom] =
+                [counts.compared, counts.with_rows, counts.searched_index, counts.with_custom_scan]
+                    .map(|part| counts.percent(part));
             writeln!(
                 f,
-                "{:>10} {compared:>8}% {with_rows:>10}% {searched:>17}%  {topic} {name:.70}",
+                "{:>10} {compared:>8}% {with_rows:>10}% {searched:>17}% {custom:>11}%  {topic} {name:.70}",
                 counts.statements
             )?;
         }
