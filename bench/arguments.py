@@ -67,7 +67,8 @@ def parse_arguments() -> argparse.Namespace:
         "--cases",
         type=_list_of([*GROUPS, *NAMES]),
         metavar="LIST",
-        help=f"of those in --list-cases, and their groups: {', '.join(GROUPS)}",
+        help=f"of those in --list-cases, and their groups: {', '.join(GROUPS)}. By default "
+        f"all run on {JOBS.name}, and a few on the files",
     )
     for flag, names in (
         ("--tables", [kind.value for kind in Kind]),

@@ -89,6 +89,8 @@ def _draw_ratios(
     canvas.suptitle(title)
     every = [ratio for ratios in panels.values() for ratio in ratios.values()]
     least, greatest = min(1, *every) / 1.5, max(1, *every) * 1.5
+    inches_each = (size[0] - 0.08 * max(map(len, cases))) / len(panels)
+    is_crowded = inches_each / math.log10(greatest / least) < 1.4
     row_of_axes = canvas.subplots(ncols=len(panels), sharey=True, squeeze=False)[0]
     for axes, (heading, ratios) in zip(row_of_axes, panels.items(), strict=True):
         _draw_marks(axes, ratios, cases, data_sets)
@@ -96,7 +98,6 @@ def _draw_ratios(
         axes.axvspan(least, 1, color="#fbe9e7", zorder=0)
         axes.axvline(1, color="#444", linewidth=1)
         axes.set_yticks(range(len(cases)), cases)
-        is_crowded = len(panels) * math.log10(greatest / least) > 4.5
         axes.xaxis.set_major_locator(LogLocator(subs=(1,) if is_crowded else (1, 2, 5)))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda ratio, _: f"{ratio:g}×"))
         axes.xaxis.set_minor_formatter(NullFormatter())

@@ -18,6 +18,12 @@ GROUPS = {
     for group in dict.fromkeys(case.group for case in _NAMED)
 }
 NAMES = list(dict.fromkeys([*(case.name for case in _NAMED), SIZE, GROWTH]))
+GROUPS["all"] = NAMES
+# Unless cases are named, a file gets these: all of them would take twice as long as the rest.
+USUAL_ON_FILES = {
+    *("overlap", "null-or", "long-in-window", "key-overlap", "key-instant"),
+    *("first-by-start", "count-id", "sum-lengths"),
+}
 
 
 @dataclass(frozen=True)
@@ -66,10 +72,11 @@ def choose(
     work = []
     for source in sources:
         is_jobs = source is JOBS
+        taken = cases if is_jobs or names else [c for c in cases if c.name in USUAL_ON_FILES]
         work.append(
             Work(
                 source,
-                cases=[case for case in possible if case in cases or (is_jobs and case in grown)],
+                cases=[case for case in possible if case in taken or (is_jobs and case in grown)],
                 sizes=SIZE in wanted,
                 grown=grown if is_jobs else [],
                 scenarios=[
@@ -88,7 +95,7 @@ def choose(
 
 def catalogue() -> str:
     lines = []
-    for group in GROUPS:
+    for group in dict.fromkeys(case.group for case in _NAMED):
         lines.append(f"{group}:")
         for case in (case for case in _NAMED if case.group == group):
             if isinstance(case, Case):

@@ -22,6 +22,8 @@ LIMIT_SECONDS = 5.0
 # A rival is stopped at this many times the best one's time, and dropped at the next two.
 STOPPED, HOPELESS, CLOSE = 20, 4, 1.3
 # Below this, a time taken by the client says more about the client than about the index.
+CLIENT_SECONDS, CLIENT_SECONDS_A_ROW = 0.012, 1e-5
+# Statements that take less than this are preceded by a few that do not count.
 BRIEF_SECONDS = 0.003
 WARM_UP = 3
 
@@ -99,10 +101,10 @@ class Contest:
                     entrant.times[number:] = [time.perf_counter() - started]
                     entrant.answers.append(lines)
                     self._check(entrant, number, "rows", self._match.essence(lines))
-                # The client's time for many rows would hide the index's too.
-                if entrant.seconds < BRIEF_SECONDS + 5e-6 * max(map(len, entrant.answers)):
-                    batch = batch_size(entrant.seconds, self._effort.round_seconds / 16, 1)
-                    first = entrant.statements[: max(statements, min(batch, FAIR_BATCH))]
+                rows = max(map(len, entrant.answers))
+                if entrant.seconds < CLIENT_SECONDS + rows * CLIENT_SECONDS_A_ROW:
+                    is_brief = entrant.seconds < BRIEF_SECONDS
+                    first = entrant.statements[: FAIR_BATCH if is_brief else statements]
                     laps = time_each(session, [*first, *first])[len(first) :]
                     entrant.times = [lap.seconds for lap in laps]
         except QueryCanceled:
@@ -113,7 +115,7 @@ class Contest:
         paces = {entrant: entrant.seconds for entrant in entrants}
         for number in range(self._effort.rounds):
             for entrant, pace in paces.items():
-                batch = entrant.statements[: batch_size(pace, budget, FAIR_BATCH)]
+                batch = entrant.statements[: batch_size(pace, budget)]
                 if number >= 2 and len(batch) * pace > budget:
                     continue
                 # Hiding indexes empties the backend's caches for the table.
@@ -132,11 +134,8 @@ class Contest:
         self._answers.check(question, entrant.label, answer, entrant.statements[number])
 
 
-def batch_size(seconds_each: float, budget_seconds: float, fair: int) -> int:
-    """The largest batch within the budget. One that is `fair` or smaller may overrun it."""
-    fitting = [
-        size
-        for size in BATCHES
-        if size * seconds_each <= budget_seconds * (3 * fair / size if size <= fair else 1)
-    ]
+def batch_size(seconds_each: float, budget_seconds: float) -> int:
+    """The largest batch within the budget. Small ones may overrun it, to be a fair sample."""
+    overruns = {3: 9, FAIR_BATCH: 3}
+    fitting = [n for n in BATCHES if n * seconds_each <= budget_seconds * overruns.get(n, 1)]
     return max(fitting, default=1)

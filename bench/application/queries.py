@@ -31,6 +31,11 @@ class Queries:
     has_targets: bool
 
     def run(self, cases: Sequence[Case]) -> None:
+        self.tables.make(
+            (as_range, case.with_open_rows)
+            for case in cases
+            for as_range in (case.on_range, case.on_range or bool(case.range_sql))
+        )
         line_ups = [(case, *self._line_up(case)) for case in cases]
         build_all(
             (entrant.table, index)

@@ -30,7 +30,7 @@ def measure(stage: Stage, data: str, tables: Tables, kinds: Collection[Kind]) ->
 
 
 def _sizes(data: str, case: str, sides: dict[str, tuple[Table, Index]]) -> Figure:
-    build_all(side for side in sides.values() if side[1] not in side[0].builds)
+    build_all(sides.values())
     figure = Figure(data, case, "B/row", {})
     for label, (table, index) in sides.items():
         build = table.builds.get(index)

@@ -1,10 +1,15 @@
 """The tables that cases run on, made from a source's rows."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack
 from enum import Enum
 
+from bench.application.building import on_all_cores
 from bench.application.stage import Stage
 from bench.indexes import Table
+
+# Whether the period is a range, and whether some rows are open.
+Layout = tuple[bool, bool]
 
 
 class Order(Enum):
@@ -47,17 +52,25 @@ class Tables(ExitStack):
         self.source = source
         self.order = order
         self._stage = stage
-        self._made: dict[str, Table] = {}
+        self._made: dict[Layout, Table] = {}
         # A file's open rows have no end to fall back on.
         self.always_open, self._has_open_rows = stage.session.row(
             f"SELECT bool_or(ended_at IS NULL), bool_or(is_open) FROM {source.name}"
         )
 
     def get(self, as_range: bool, with_open_rows: bool = False) -> Table:
-        with_open_rows = self.always_open or (with_open_rows and self._has_open_rows)
+        self.make([(as_range, with_open_rows)])
+        return self._made[self._layout(as_range, with_open_rows)]
+
+    def make(self, layouts: Iterable[Layout]) -> None:
+        on_all_cores(self._make, {self._layout(*layout) for layout in layouts} - set(self._made))
+
+    def _layout(self, as_range: bool, with_open_rows: bool) -> Layout:
+        return as_range, self.always_open or (with_open_rows and self._has_open_rows)
+
+    def _make(self, layout: Layout) -> None:
+        as_range, with_open_rows = layout
         name = ("open_" if with_open_rows else "") + ("ranges" if as_range else "pairs")
-        if name not in self._made:
-            select = rows_of(self.source, self.order, as_range, with_open_rows)
-            self._made[name] = self.enter_context(self._stage.table(name, select))
-            self._stage.session.run(f"ALTER TABLE {name} ALTER id SET NOT NULL")
-        return self._made[name]
+        select = rows_of(self.source, self.order, *layout)
+        self._made[layout] = self.enter_context(self._stage.table(name, select))
+        self._stage.session.run(f"ALTER TABLE {name} ALTER id SET NOT NULL")

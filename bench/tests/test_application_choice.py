@@ -4,7 +4,7 @@ import pytest
 
 from bench import BenchError
 from bench.application.cases import CASES
-from bench.application.choice import GROUPS, NAMES, choose
+from bench.application.choice import GROUPS, NAMES, USUAL_ON_FILES, choose
 from bench.application.sources import JOBS, FileSource
 from bench.application.tables import Kind, Order
 from bench.datasets import FileSet
@@ -18,10 +18,14 @@ def chosen(names, kinds=tuple(Kind), sources=(JOBS, FILE), sets_were_named=False
     return by_source, [scenario.name for scenario in choice.scenarios]
 
 
-def test_by_default_everything_runs():
+def test_by_default_everything_runs_and_files_get_a_part():
     by_source, scenarios = chosen(None)
     assert {*by_source["jobs"], *scenarios} == set(NAMES)
-    assert set(by_source["flights"]) == {case.name for case in CASES} | {"size"}
+    assert set(by_source["flights"]) == USUAL_ON_FILES | {"size"}
+
+
+def test_files_get_every_query_on_request():
+    assert set(chosen(["all"])[0]["flights"]) == {case.name for case in CASES} | {"size"}
 
 
 def test_one_case_runs_alone():

@@ -34,7 +34,7 @@ def test_a_window_holds_the_rows_asked_for_however_dense_they_lie(place, starts)
     ("seconds", "size"), [(0.0001, 81), (0.002, 27), (0.02, 9), (0.2, 3), (1, 1), (60, 1)]
 )
 def test_slow_statements_get_small_batches(seconds, size):
-    assert batch_size(seconds, 0.08, fair=9) == size
+    assert batch_size(seconds, 0.08) == size
 
 
 def test_the_slowest_insert_ignores_a_pause_and_keeps_what_recurs():

@@ -8,15 +8,14 @@ from contextlib import ExitStack
 from datetime import timedelta
 
 from bench.application.scenarios import slots
-from bench.application.scenarios.twins import GIST, check_same_rows, twin_tables
+from bench.application.scenarios.constrained import constrained_tables
+from bench.application.scenarios.twins import GIST, check_same_rows
 from bench.application.stage import Stage
 from bench.application.stopwatch import time_each
 from bench.indexes import Table
 from bench.report import Figure
 from bench.server import Session
 
-CONSTRAINT = """ALTER TABLE {table} ADD CONSTRAINT {index}
-                EXCLUDE USING {method} (key WITH =, period WITH &&)"""
 TRANSACTIONS = 12_000
 ROUNDS = 12
 TWO_CLIENTS_LEAD = 1.5
@@ -31,9 +30,7 @@ def book(stage: Stage, key_type: str) -> None:
         key = hashlib.md5(b"%d" % room).hexdigest() if key_type == "uuid" else room
         values = f"{stage.rows + slot}, '{key}', {slots.evening(day, slots.ROOMS)}"
         transactions.append(f"INSERT INTO {{table}} VALUES ({values})")
-    with twin_tables(
-        stage, slots.mornings(stage.rows, slots.ROOMS, key_type), CONSTRAINT
-    ) as tables:
+    with constrained_tables(stage, slots.mornings(stage.rows, slots.ROOMS, key_type)) as tables:
         figure = _time(stage, f"booking, {key_type} key", tables, [transactions])
         check_same_rows(tables)
     stage.add(figure.must_beat(1, [GIST]))
@@ -48,7 +45,7 @@ def replace_versions(stage: Stage) -> None:
                   FROM generate_series(0, {rooms - 1}) key"""
     seeded = random.Random("versions")
     number = stage.rows
-    with twin_tables(stage, history, CONSTRAINT) as tables:
+    with constrained_tables(stage, history) as tables:
         figures = []
         for count, times in ((1, 1), (2, TWO_CLIENTS_LEAD)):
             clients: list[list[str]] = [[] for _ in range(count)]

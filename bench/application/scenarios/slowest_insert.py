@@ -9,8 +9,8 @@ from bench.application.tables import Order
 from bench.indexes import Table
 from bench.report import Figure
 
-# More than the room that a build leaves, so that pages split.
-ARRIVING_SHARE = 0.2
+# Shuffled rows must outgrow the room that a build leaves before pages split.
+ARRIVING_SHARE = {Order.TIME: 0.1, Order.SHUFFLED: 0.15}
 STRETCH = 1000
 TURNS = 10
 TIMES_GIST = 4
@@ -46,7 +46,7 @@ def recurring_worst(runs: Sequence[Sequence[float]]) -> float:
 
 
 def measure(stage: Stage, data: str, source: Table, order: Order) -> None:
-    present = source.rows - int(source.rows * ARRIVING_SHARE)
+    present = source.rows - int(source.rows * ARRIVING_SHARE[order])
     ranked = f"""SELECT id, tstzrange(started_at, ended_at) AS period,
                         row_number() OVER (ORDER BY {order.sort_key}) - 1 - {present} AS turn
                  FROM {source.name}"""

@@ -1,11 +1,11 @@
 """Two tables with the same rows, one for rdindex and one for GiST, for cases that write."""
 
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
 from bench import BenchError
 from bench.application.answers import Answers
+from bench.application.building import on_all_cores
 from bench.application.stage import Stage
 from bench.indexes import Table
 from bench.plans import plan_nodes
@@ -20,21 +20,18 @@ ON_PERIOD = "CREATE INDEX {index} ON {table} USING {method} (period)"
 def twin_tables(stage: Stage, select: str, definition: str) -> Iterator[dict[str, Table]]:
     """`definition` is a statement that names `{table}`, `{index}` and `{method}`."""
     with ExitStack() as stack:
-        tables = {
-            label: stack.enter_context(stage.table(f"with_{method}", select))
-            for label, method in METHODS.items()
-        }
+        tables = {}
 
-        def define(label: str) -> None:
-            table = tables[label].name
+        def make(label: str) -> None:
+            method = METHODS[label]
+            table = tables[label] = stack.enter_context(stage.table(f"with_{method}", select))
             with stage.server.connect() as session:
-                index = f"{table}_index"
-                session.run(definition.format(table=table, index=index, method=METHODS[label]))
+                index = f"{table.name}_index"
+                session.run(definition.format(table=table.name, index=index, method=method))
                 session.run(f"SELECT pg_prewarm('{index}')")
 
-        with ThreadPoolExecutor(len(tables)) as pool:
-            list(pool.map(define, tables))
-        yield tables
+        on_all_cores(make, METHODS)
+        yield {label: tables[label] for label in METHODS}
 
 
 def check_same_rows(tables: Mapping[str, Table]) -> None:
