@@ -40,7 +40,9 @@ fn a_refused_definition_leaves_nothing_even_where_its_build_would_come_later() {
         for (kind, definition, code) in &REFUSED {
             // The statement is the first to load the library.
             let error = db.connect().fails(&format!("CREATE {kind} {how} ON stays USING rdindex {definition}"), code);
-            assert!(error.detail().is_some(), "{error}");
+            // PostgreSQL has its own objection to that one, which comes first.
+            let is_unique_partitioned = kind.starts_with("UNIQUE") && !partitioning.is_empty();
+            assert!(is_unique_partitioned || error.detail().is_some(), "{error}");
             assert!(db.rows(RDINDEXES).is_empty(), "{kind} {definition}");
         }
         if !partitioning.is_empty() {
