@@ -7,6 +7,7 @@ pub mod buffers;
 mod byte_sort;
 pub mod compat;
 pub mod datum;
+pub mod depend;
 pub mod error;
 pub mod error_memory;
 pub mod function;

@@ -1,7 +1,7 @@
 //! `rdindex_check`.
 
 use super::access::with_index;
-use super::owner::{as_owner, index_info, set_for_owner};
+use super::owner::{as_owner, index_info, refuse_temporary_objects, set_for_owner};
 use super::rights::may_see_values;
 use crate::am::for_each_row;
 use crate::grid::{Entry, Walk};
@@ -19,6 +19,7 @@ sql_function! {
         with_index(call.argument(0), |index, table| {
             index.settle(index.grid.check());
             if call.argument(1).value() as u8 != 0 {
+                refuse_temporary_objects(index, table);
                 let shows_values = may_see_values(index, table);
                 as_owner(table, || check_rows(index, table, shows_values));
             }

@@ -1,5 +1,8 @@
 //! Runs an index's expressions and predicate, which are the table owner's code, for a caller who may be someone else.
 
+use crate::pg::compat::owns_relation;
+use crate::pg::depend::{depends_on_any, has_objects};
+use crate::pg::error::Error;
 use crate::pg::index::Index;
 use pgrx::PgRelation;
 use pgrx::pg_sys::{self, Oid};
@@ -22,6 +25,21 @@ pub fn as_owner<T>(table: &PgRelation, work: impl FnOnce() -> T) -> T {
         pg_sys::AtEOXact_GUC(false, level);
         pg_sys::SetUserIdAndSecContext(user, security);
         result
+    }
+}
+
+/// No `search_path` leaves out temporary views and types, so one of the caller's could answer to a name in the owner's
+/// code, and run with the owner's rights. PostgreSQL's own functions, on which no dependency is recorded, use no names.
+pub fn refuse_temporary_objects(index: &Index, table: &PgRelation) {
+    let (mut schema, mut toast_schema) = (Oid::INVALID, Oid::INVALID);
+    // SAFETY: it fills in both, and the index is open.
+    let oid = unsafe {
+        pg_sys::GetTempNamespaceState(&mut schema, &mut toast_schema);
+        (*index.relation()).rd_id
+    };
+    let code = [pg_sys::ProcedureRelationId, pg_sys::OperatorRelationId, pg_sys::TypeRelationId];
+    if schema != Oid::INVALID && !owns_relation(table.oid()) && depends_on_any(oid, &code) && has_objects(schema) {
+        Error::Unavailable(index.name(), "the owner's functions could use this session's temporary objects").raise();
     }
 }
 

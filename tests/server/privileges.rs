@@ -136,6 +136,27 @@ fn the_checker_does_not_resolve_the_owners_code_by_the_callers_search_path() {
 }
 
 #[test]
+fn the_checker_does_not_let_the_callers_temporary_objects_stand_in_for_the_owners() {
+    let server = Server::new(&[]);
+    let db = Database::on(&server);
+    db.run(SETUP);
+    db.run(
+        "CREATE FUNCTION hr.code(int) RETURNS int IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN $1; END';
+         CREATE INDEX by_own_code ON hr.leave USING rdindex (hr.code(person), period);
+         CREATE INDEX by_built_in_code ON hr.leave USING rdindex (abs(person), daterange(first, last))",
+    );
+    let (metrics, check) = (as_metrics(&db), |index: &str| format!("SELECT rdindex_check('hr.{index}', true)"));
+    for session in [&*db, &metrics] {
+        session.run("CREATE TEMP VIEW codes AS SELECT 1");
+        session.run(&check("by_built_in_code"));
+    }
+    db.run(&check("by_own_code"));
+    metrics.fails(&check("by_own_code"), &SqlState::OBJECT_NOT_IN_PREREQUISITE_STATE);
+    metrics.run("DISCARD TEMP");
+    metrics.run(&check("by_own_code"));
+}
+
+#[test]
 fn the_checker_keeps_values_out_of_errors_and_notices() {
     let server = Server::new(&[]);
     let db = Database::on(&server);
