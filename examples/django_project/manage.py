@@ -1,4 +1,4 @@
-"""rd_index from Django. Run with `migrate` or `search`; connects by the PG* variables."""
+"""rd_index from Django. Run with `migrate`, `search` or `trips`; connects by PG* variables."""
 
 import os
 

@@ -29,7 +29,8 @@ impl Found {
 #[derive(Default)]
 pub struct Batch {
     pub cell: Option<Child>,
-    pub is_doubtful: bool,
+    /// How many of the matches need no recheck. They come first.
+    pub sure: usize,
     /// Filled for all but index-only scans.
     pub tids: Vec<Tid>,
     /// Filled for index-only scans, the keys only if the index has some.
@@ -52,7 +53,11 @@ impl Batch {
         self.found.clear();
         self.keys.clear();
         self.dead.clear();
-        self.next = 0;
+        (self.next, self.sure) = (0, 0);
+    }
+
+    pub fn count(&self) -> usize {
+        self.tids.len() + self.found.len()
     }
 
     pub fn take_tids(&mut self, matches: &Matches<'_>) -> Result<()> {
@@ -61,7 +66,7 @@ impl Batch {
 
     #[inline(never)]
     pub fn take_entries(&mut self, matches: &Matches<'_>, has_keys: bool, visibility: &mut Visibility) -> Result<()> {
-        let is_settled = is_all_visible(matches, visibility);
+        let (first, is_settled) = (self.found.len(), is_all_visible(matches, visibility));
         matches.for_each_entry(|entry| {
             let extent = entry.extent().unwrap_or_default();
             self.found.push(Found { extent, block: entry.block, offset: entry.offset, tag: entry.tag(), is_settled });
@@ -70,12 +75,12 @@ impl Batch {
             matches.for_each_entry(|entry| self.keys.push(entry.keys))?;
         }
         if !is_settled {
-            self.found.iter_mut().for_each(|found| found.is_settled = visibility.is_all_visible(found.block));
+            self.found[first..].iter_mut().for_each(|found| found.is_settled = visibility.is_all_visible(found.block));
         }
         Ok(())
     }
 
-    /// Takes the TIDs that need a look at the table, and returns how many others there are.
+    /// Takes the TIDs that need a look at the table, and returns how many others there are. The batch is empty.
     pub fn take_uncounted(&mut self, matches: &Matches<'_>, visibility: &mut Visibility) -> Result<u64> {
         if !is_all_visible(matches, visibility) {
             self.take_tids(matches)?;

@@ -1,12 +1,13 @@
-//! Turns scan keys into a query on the grid.
+//! Turns scan keys into a query on the grid, as the conditions that they stand for.
 
-use super::comparison::Comparison;
-use crate::grid::{Period, Query, Shapes, Window};
-use crate::pg::datum::array_elements;
+use crate::condition::{
+    Atom, Check, Condition, Evaluator, Form, KeyKind, Kind, Quantifier, RangeOperator, Side, Target, Test, View,
+};
+use crate::grid::{Query, Result, Shapes, Window};
+use crate::pg::arguments::{Argument, Datums, kind_of};
 use crate::pg::error::Error;
-use crate::pg::index::{Index, KeyType};
-use crate::pg::range::RangeType;
-use pgrx::pg_sys::{self, Datum, Oid, ScanKeyData};
+use crate::pg::index::{Columns, Index, KeyType};
+use pgrx::pg_sys::{self, Oid, ScanKeyData};
 
 /// The numbers in the operator classes. Those that GiST has too are the same as there.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -21,12 +22,17 @@ pub enum Strategy {
     Within = 8,
     ContainsElement = 16,
     Equal = 18,
+    Less = 20,
+    AtMost = 21,
+    Greater = 22,
+    AtLeast = 23,
     Lasts = 40,
+    /// `@~`, which only its own function decides.
     Compares = 41,
 }
 
 impl Strategy {
-    pub const ALL: [Self; 12] = [
+    pub const ON_RANGES: [Self; 12] = [
         Self::Before,
         Self::EndsBy,
         Self::Overlaps,
@@ -40,104 +46,119 @@ impl Strategy {
         Self::Lasts,
         Self::Compares,
     ];
+    /// In the order of [`Test::ORDERED`].
+    pub const COMPARISONS: [Self; 5] = [Self::Less, Self::AtMost, Self::Equal, Self::AtLeast, Self::Greater];
 
-    pub fn from_number(number: i32) -> Option<Self> {
-        Self::ALL.into_iter().find(|&strategy| strategy as i32 == number)
+    fn range_operator(self) -> Option<RangeOperator> {
+        Some(match self {
+            Self::Before => RangeOperator::Before,
+            Self::EndsBy => RangeOperator::EndsBy,
+            Self::Overlaps => RangeOperator::Overlaps,
+            Self::StartsFrom => RangeOperator::StartsFrom,
+            Self::After => RangeOperator::After,
+            Self::Adjacent => RangeOperator::Adjacent,
+            Self::Contains | Self::ContainsElement => RangeOperator::Contains,
+            Self::Within => RangeOperator::Within,
+            Self::Equal => RangeOperator::Equal,
+            _ => return None,
+        })
     }
 }
 
-/// Keeps its buffers from one rescan to the next.
-#[derive(Default)]
-pub struct Translator {
-    windows: Vec<Window>,
-    values: Vec<i64>,
+fn has(key: &ScanKeyData, flag: u32) -> bool {
+    key.sk_flags as u32 & flag != 0
 }
 
-impl Translator {
-    /// Adds the conditions to `query`. Returns whether every match needs a recheck.
-    /// `keys` are valid for `index`. Arrays and toasted values are unpacked into the current memory context.
-    pub unsafe fn translate(&mut self, index: &Index, keys: &[ScanKeyData], query: &mut Query) -> bool {
-        let mut is_lossy = false;
-        for key in keys {
-            let (position, has) = (key.sk_attno as usize - 1, |flag: u32| key.sk_flags as u32 & flag != 0);
-            let key_type = index.columns.keys().get(position);
-            if has(pg_sys::SK_ISNULL) {
-                match (key_type, has(pg_sys::SK_SEARCHNULL)) {
-                    // Every operator is strict.
-                    _ if !has(pg_sys::SK_SEARCHNULL | pg_sys::SK_SEARCHNOTNULL) => query.require(&[]),
-                    (Some(_), is_null) => query.require_nullness(position, is_null),
-                    (None, true) => query.require(&[Window::shapes(Shapes::NULL)]),
-                    (None, false) => query.require(&[Window::shapes(Shapes::ALL.without(Shapes::NULL))]),
-                }
-                continue;
-            }
-            // SAFETY: each argument has the type that the key's operator takes, or is an array of that.
-            unsafe {
-                let elements = has(pg_sys::SK_SEARCHARRAY).then(|| array_elements(key.sk_argument));
-                let arguments = elements.as_deref().unwrap_or(std::slice::from_ref(&key.sk_argument));
-                if let Some(&key_type) = key_type {
-                    is_lossy |= key_type.is_hashed();
-                    // A value of another type would hash differently, so the recheck alone decides it.
-                    if !matches!(key_type, KeyType::Hashed(own) if key.sk_subtype != own && key.sk_subtype != Oid::INVALID)
-                    {
-                        self.values.clear();
-                        self.values.extend(arguments.iter().map(|&value| index.key(position, value, key.sk_subtype)));
-                        query.require_key(position, &mut self.values);
-                    }
-                } else {
-                    self.windows.clear();
-                    arguments.iter().for_each(|&argument| self.add_windows(index.columns.range, key, argument, query));
-                    query.require(&self.windows);
-                }
-            }
-        }
-        is_lossy
-    }
+fn quantifier(key: &ScanKeyData) -> Quantifier {
+    if has(key, pg_sys::SK_SEARCHARRAY) { Quantifier::Any } else { Quantifier::One }
+}
 
-    /// `argument` has the type that the key's operator takes on its right.
-    unsafe fn add_windows(&mut self, range_type: RangeType, key: &ScanKeyData, argument: Datum, query: &mut Query) {
-        let strategy = Strategy::from_number(key.sk_strategy.into())
-            .unwrap_or_else(|| Error::Condition("unknown strategy").raise());
-        // SAFETY: the strategy and subtype say which type that is. An exclusion constraint passes no subtype, and a range.
-        unsafe {
-            match strategy {
-                Strategy::Lasts => {
-                    let (least, greatest) = range_type.read_durations(argument);
-                    self.windows.push(Window::lasting(least, greatest));
-                }
-                Strategy::Compares => {
-                    for comparison in Comparison::read(argument, range_type) {
-                        comparison.add_windows(&mut self.windows, query);
-                    }
-                }
-                Strategy::ContainsElement => {
-                    let point = range_type.bound(range_type.element(argument), true);
-                    self.windows.push(Window::containing(Period::Range(point, point)));
-                }
-                _ if key.sk_subtype == pg_sys::ANYMULTIRANGEOID => {
-                    self.add_range_windows(strategy, &range_type.read_multirange(argument))
-                }
-                _ => self.add_range_windows(strategy, &[range_type.read(argument)]),
-            }
-        }
-    }
+fn unknown_strategy() -> ! {
+    Error::Condition("unknown strategy").raise()
+}
 
-    /// `parts` is one range, or those of a multirange. Most operators see only where a multirange begins and ends.
-    fn add_range_windows(&mut self, strategy: Strategy, parts: &[Period]) {
-        let (windows, hull) = (&mut self.windows, Period::hull(parts));
-        match strategy {
-            Strategy::Overlaps => windows.extend(parts.iter().copied().map(Window::overlapping)),
-            Strategy::Within => {
-                windows.extend(parts.iter().copied().map(Window::within).chain([Window::shapes(Shapes::EMPTY)]))
-            }
-            Strategy::Adjacent => windows.extend(Window::adjacent_to(hull)),
-            Strategy::Before => windows.push(Window::before(hull)),
-            Strategy::After => windows.push(Window::after(hull)),
-            Strategy::EndsBy => windows.push(Window::ending_by(hull)),
-            Strategy::StartsFrom => windows.push(Window::starting_from(hull)),
-            Strategy::Contains => windows.push(Window::containing(hull)),
-            Strategy::Equal => windows.push(Window::equal_to(hull)),
-            Strategy::ContainsElement | Strategy::Lasts | Strategy::Compares => unreachable!("these take no range"),
+/// The check of a key, a start or an end, whose column has the type `own_type`, and the type that it compares with.
+fn check(key: &ScanKeyData, own_type: Oid) -> (Check, Oid) {
+    if has(key, pg_sys::SK_ISNULL) {
+        return (Check::IsNull(has(key, pg_sys::SK_SEARCHNULL)), own_type);
+    }
+    let test = Strategy::COMPARISONS.iter().position(|&strategy| strategy as u16 == key.sk_strategy);
+    let test = Test::ORDERED[test.unwrap_or_else(|| unknown_strategy())];
+    // An exclusion constraint passes no subtype.
+    let value_type = if key.sk_subtype == Oid::INVALID { own_type } else { key.sk_subtype };
+    (Check::Compare { test, quantifier: quantifier(key), argument: 0 }, value_type)
+}
+
+/// `None` if only a recheck can decide it.
+fn range_atom(key: &ScanKeyData, columns: &Columns) -> Option<(Atom, Kind)> {
+    let (element, quantifier) = (columns.range, quantifier(key));
+    if has(key, pg_sys::SK_ISNULL) {
+        let shapes = if has(key, pg_sys::SK_SEARCHNULL) { Shapes::NULL } else { Shapes::ALL.without(Shapes::NULL) };
+        return Some((Atom::Shapes(shapes.0), Kind::Other));
+    }
+    let strategy = Strategy::ON_RANGES.into_iter().find(|&strategy| strategy as u16 == key.sk_strategy);
+    let strategy = strategy.unwrap_or_else(|| unknown_strategy());
+    if strategy == Strategy::Lasts {
+        let view = View { is_of_bounds: true, ..View::default() };
+        let atom = Atom::Length {
+            view,
+            form: Form::Lasts(None),
+            check: Check::Among { wanted: true, quantifier, argument: 0 },
+        };
+        return Some((atom, if element.is_time() { Kind::DurationRange } else { Kind::Range(element) }));
+    }
+    let kind = match key.sk_subtype {
+        _ if strategy == Strategy::ContainsElement => Kind::Element(element),
+        pg_sys::ANYMULTIRANGEOID => Kind::Multirange(element),
+        _ => Kind::Range(element),
+    };
+    Some((
+        Atom::Range { made: None, operator: strategy.range_operator()?, quantifier, argument: 0, wanted: true },
+        kind,
+    ))
+}
+
+/// `None` if only a recheck can decide it.
+fn condition(key: &ScanKeyData, columns: &Columns) -> Option<(Target, Condition, Kind)> {
+    let position = key.sk_attno as usize - 1;
+    if let Some(&key_type) = columns.keys().get(position) {
+        let (check, value_type) = check(key, key_type.oid());
+        let kind = match key_type.kind() {
+            KeyKind::Ordered(_) => kind_of(value_type),
+            // A value of another type would hash differently.
+            _ if matches!(key_type, KeyType::Hashed(own) if own != value_type) => return None,
+            _ => Kind::Key(position),
+        };
+        return Some((Target::Key(position), Condition::Key { position, kind: key_type.kind(), check }, kind));
+    }
+    let (atom, kind) = if columns.is_pair {
+        let ((check, value_type), side) =
+            (check(key, columns.range.element_oid()), Side::BOTH[position - columns.keys().len()]);
+        (Atom::Side { view: View::default(), side, check }, kind_of(value_type))
+    } else {
+        range_atom(key, columns)?
+    };
+    Some((Target::Period, Condition::Period(atom), kind))
+}
+
+/// `keys` are valid for `index`. Toasted values are unpacked into the current memory context.
+pub unsafe fn require_keys<'a>(
+    index: &Index,
+    keys: impl Iterator<Item = &'a ScanKeyData>,
+    query: &mut Query,
+) -> Result<()> {
+    let layout = index.columns.layout();
+    for key in keys {
+        if has(key, pg_sys::SK_ISNULL) && !has(key, pg_sys::SK_SEARCHNULL | pg_sys::SK_SEARCHNOTNULL) {
+            // Every operator is strict.
+            query.require_window(&Window::NONE);
+        } else if let Some((target, condition, kind)) = condition(key, &index.columns) {
+            // SAFETY: the argument has the type that the key's operator takes, or is an array of that.
+            let arguments = unsafe { Datums::new(index, |_| Argument::Datum(kind, Some(key.sk_argument))) };
+            Evaluator { layout: &layout, arguments: &arguments, query, raises: true }.require(target, &condition)?;
+        } else {
+            query.doubt_all();
         }
     }
+    Ok(())
 }

@@ -2,7 +2,6 @@
 
 mod batch;
 mod build;
-pub mod comparison;
 mod conditions;
 mod definition;
 mod insert;
@@ -17,7 +16,8 @@ pub use build::for_each_row;
 pub use conditions::Strategy;
 pub use definition::watch_definitions;
 pub use options::register_options;
-pub use scan::{is_rdindex, start_tally, take_tally};
+pub use scan::{is_rdindex, next_tids, start_tally, start_with, take_tally};
+pub use serializable::is_serializable;
 
 use crate::pg::index::SUPPORT_FUNCTION;
 use pgrx::pg_sys;

@@ -1,9 +1,9 @@
 //! Index, index-only and bitmap scans, a cell at a time.
 
 use super::batch::Batch;
-use super::conditions::Translator;
+use super::conditions::require_keys;
 use super::tuple::TupleBuffer;
-use crate::grid::{Scan, Tid};
+use crate::grid::{self, Query, Scan, Tid};
 use crate::pg::buffers::Purpose;
 use crate::pg::compat::count_index_use;
 use crate::pg::index::{Index, item_pointer, tid_of};
@@ -15,9 +15,7 @@ use pgrx::pg_sys::{self, IndexScanDesc};
 struct State {
     index: Index,
     scan: Scan,
-    translator: Translator,
     is_started: bool,
-    is_lossy: bool,
     batch: Batch,
     tuple: TupleBuffer,
     visibility: Option<Visibility>,
@@ -58,9 +56,7 @@ pub unsafe extern "C-unwind" fn begin(
         let state = State {
             index,
             scan: Scan::default(),
-            translator: Translator::default(),
             is_started: false,
-            is_lossy: false,
             batch: Batch::default(),
             tuple: TupleBuffer::default(),
             visibility: None,
@@ -115,21 +111,20 @@ impl State {
         batch.clear();
     }
 
-    /// `scan` owns this state.
-    unsafe fn start(&mut self, scan: IndexScanDesc) {
-        // SAFETY: the scan has `numberOfKeys` keys, and nothing points into the scratch context after they are read.
+    /// `scan` owns this state. What `require` allocates from the server is freed when it returns.
+    unsafe fn start(&mut self, scan: IndexScanDesc, require: impl FnOnce(&Index, &mut Query) -> grid::Result<()>) {
+        // SAFETY: by the caller's promise, and a query keeps no pointer into the scratch context.
         unsafe {
-            let key_count = (*scan).numberOfKeys as usize;
-            let keys = if key_count == 0 { &[] } else { std::slice::from_raw_parts((*scan).keyData, key_count) };
             self.index.grid.store.read_for((*scan).xs_snapshot);
             self.scan.skips_marked = (*scan).ignore_killed_tuples;
             self.scan.query.clear();
-            self.is_lossy = self.scratch.run(|| self.translator.translate(&self.index, keys, &mut self.scan.query));
+            self.index.settle(self.scratch.run(|| require(&self.index, &mut self.scan.query)));
             self.scratch.reset();
             super::serializable::lock_query(&self.index, &self.scan.query, (*scan).xs_snapshot);
             // Any other snapshot can see a new row that has taken over a copied TID.
-            self.is_lossy |=
-                key_count > 0 && (*(*scan).xs_snapshot).snapshot_type != pg_sys::SnapshotType::SNAPSHOT_MVCC;
+            if (*scan).numberOfKeys > 0 && (*(*scan).xs_snapshot).snapshot_type != pg_sys::SnapshotType::SNAPSHOT_MVCC {
+                self.scan.query.doubt_all();
+            }
             if self.visibility.is_none() && ((*scan).xs_want_itup || self.tally.is_some()) {
                 self.visibility = Some(self.context.run(|| Visibility::new(scan)));
             }
@@ -145,7 +140,7 @@ impl State {
         let batch = &mut self.batch;
         let (tid, tuple): (Tid, _) = match (batch.found.get(batch.next), batch.tids.get(batch.next)) {
             (Some(found), _) if found.is_settled && self.tuple.is_laid_out_for(found.tag) => {
-                (found.tid(), self.tuple.fill(batch.keys.get(batch.next), found.extent, self.index.columns.range))
+                (found.tid(), self.tuple.fill(batch.keys.get(batch.next), found.extent))
             }
             (_, Some(&tid)) => (tid, std::ptr::null_mut()),
             _ => return false,
@@ -153,7 +148,8 @@ impl State {
         batch.next += 1;
         // SAFETY: by the caller's promise.
         unsafe {
-            ((*scan).xs_heaptid, (*scan).xs_itup, (*scan).xs_recheck) = (item_pointer(tid), tuple, batch.is_doubtful)
+            ((*scan).xs_heaptid, (*scan).xs_itup, (*scan).xs_recheck) =
+                (item_pointer(tid), tuple, batch.next > batch.sure)
         };
         true
     }
@@ -177,22 +173,29 @@ impl State {
     #[inline(never)]
     unsafe fn refill(&mut self, scan: IndexScanDesc) -> bool {
         if !self.is_started {
-            // SAFETY: by the caller's promise.
-            unsafe { self.start(scan) };
+            // SAFETY: by the caller's promise, and the scan has `numberOfKeys` keys for this index.
+            unsafe {
+                let keys = (0..(*scan).numberOfKeys as usize).map(|number| &*(*scan).keyData.add(number));
+                self.start(scan, |index, query| require_keys(index, keys, query));
+            }
         }
         self.finish_batch();
         let (batch, mut counted) = (&mut self.batch, 0);
         let found = self.scan.next(&self.index.grid, |matches| {
-            (batch.cell, batch.is_doubtful) = (Some(matches.cell()), self.is_lossy || matches.doubtful);
+            batch.cell = Some(matches.cell());
             match (&mut self.visibility, self.tally) {
                 (Some(visibility), None) => {
-                    batch.take_entries(matches, self.index.grid.config.key_count > 0, visibility)
+                    batch.take_entries(matches, self.index.grid.config.key_count > 0, visibility)?
                 }
-                (Some(visibility), Some(_)) if !batch.is_doubtful => {
-                    batch.take_uncounted(matches, visibility).map(|count| counted = count)
+                (Some(visibility), Some(_)) if !matches.doubtful => {
+                    counted = batch.take_uncounted(matches, visibility)?
                 }
-                _ => batch.take_tids(matches),
+                _ => batch.take_tids(matches)?,
             }
+            if !matches.doubtful {
+                batch.sure = batch.count();
+            }
+            Ok(())
         });
         if let Some(tally) = &mut self.tally {
             *tally += counted;
@@ -233,17 +236,35 @@ unsafe extern "C-unwind" fn prepare_and_return_row(scan: IndexScanDesc) -> bool 
 #[pg_guard]
 pub unsafe extern "C-unwind" fn get_bitmap(scan: IndexScanDesc, bitmap: *mut pg_sys::TIDBitmap) -> i64 {
     let (mut pointers, mut total) = (Vec::new(), 0);
-    // SAFETY: PostgreSQL passes a live scan and a bitmap, which copies the pointers.
-    unsafe {
-        let state = state_of(scan);
-        while state.refill(scan) {
-            pointers.clear();
-            pointers.extend(state.batch.tids.iter().copied().map(item_pointer));
-            pg_sys::tbm_add_tuples(bitmap, pointers.as_mut_ptr(), pointers.len() as i32, state.batch.is_doubtful);
-            total += pointers.len() as i64;
+    let mut add = |tids: &[Tid], is_doubtful: bool| {
+        pointers.clear();
+        pointers.extend(tids.iter().copied().map(item_pointer));
+        // SAFETY: PostgreSQL passes a bitmap, which copies the pointers.
+        unsafe { pg_sys::tbm_add_tuples(bitmap, pointers.as_mut_ptr(), pointers.len() as i32, is_doubtful) };
+        total += pointers.len() as i64;
+    };
+    // SAFETY: PostgreSQL passes a live scan.
+    while unsafe { next_tids(scan, &mut add) } {}
+    total
+}
+
+/// Shows `visit` the TIDs of the next cell, and whether they need a recheck; false at the end.
+/// `scan` is a live scan on an rdindex, and is not index-only.
+pub unsafe fn next_tids(scan: IndexScanDesc, mut visit: impl FnMut(&[Tid], bool)) -> bool {
+    // SAFETY: by the caller's promise.
+    let (is_found, Batch { tids, sure, .. }) = unsafe { (state_of(scan).refill(scan), &state_of(scan).batch) };
+    for (tids, is_doubtful) in [(&tids[..*sure], false), (&tids[*sure..], true)] {
+        if !tids.is_empty() {
+            visit(tids, is_doubtful);
         }
     }
-    total
+    is_found
+}
+
+/// Gives a scan without keys the conditions that `require` adds. `scan` is on an rdindex, and has just been rescanned.
+pub unsafe fn start_with(scan: IndexScanDesc, require: impl FnOnce(&Index, &mut Query) -> grid::Result<()>) {
+    // SAFETY: by the caller's promise.
+    unsafe { state_of(scan).start(scan, require) }
 }
 
 /// Makes a plain index scan count the rows that it need not return. `scan` is on an rdindex and not yet under way.

@@ -22,7 +22,7 @@ thread_local! {
 
 /// Only serializable transactions take predicate locks or conflict with them.
 #[inline]
-fn is_serializable() -> bool {
+pub fn is_serializable() -> bool {
     // SAFETY: a setting, read on the backend's only thread.
     unsafe { pg_sys::XactIsoLevel == pg_sys::XACT_SERIALIZABLE as i32 }
 }

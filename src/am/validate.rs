@@ -1,6 +1,7 @@
 //! What the catalogs may ask about the access method and its operator classes.
 
 use super::Strategy;
+use crate::condition::KeyKind;
 use crate::pg::index::{KeyType, SUPPORT_FUNCTION};
 use crate::pg::range::RangeType;
 use pgrx::pg_guard;
@@ -55,22 +56,30 @@ fn has_support_function(family: Oid, input: Oid, result: Oid) -> bool {
 
 fn faults(family: Oid, input: Oid) -> Vec<String> {
     let (operators, range, key) = (operators_of(family), RangeType::from_oid(input), KeyType::from_oid(input));
-    let strategies: &[Strategy] = if range.is_some() { &Strategy::ALL } else { &[Strategy::Equal] };
+    // Release 0.1.0 made the integer classes with equality alone.
+    let (needed, allowed): (&[Strategy], &[Strategy]) = match key.kind() {
+        _ if range.is_some() => (&Strategy::ON_RANGES, &Strategy::ON_RANGES),
+        KeyKind::Ordered(_) => (&[Strategy::Equal], &Strategy::COMPARISONS),
+        _ => (&[Strategy::Equal], &[Strategy::Equal]),
+    };
     let mut faults = Vec::new();
     for operator in &operators {
         let number = operator.amopstrategy;
-        if !strategies.iter().any(|&strategy| strategy as i16 == number)
+        if !allowed.iter().any(|&strategy| strategy as i16 == number)
             || operator.amoppurpose as u8 != pg_sys::AMOP_SEARCH
         {
             faults.push(format!("has an operator with the invalid strategy {number}"));
         }
-        let is_integer = |oid: Oid| matches!(KeyType::from_oid(oid), KeyType::Integer(_));
+        let is_time = |oid: Oid| match KeyType::from_oid(oid).kind() {
+            KeyKind::Ordered(element) => Some(element.is_time()),
+            _ => None,
+        };
         let (left, right) = (operator.amoplefttype, operator.amoprighttype);
-        if range.is_none() && left != right && !(is_integer(left) && is_integer(right)) {
-            faults.push("compares keys of different types that are not both integers".into());
+        if range.is_none() && left != right && (is_time(left).is_none() || is_time(left) != is_time(right)) {
+            faults.push("compares keys of different types that are not both integers or both times".into());
         }
     }
-    for &strategy in strategies {
+    for &strategy in needed {
         if !operators.iter().any(|operator| {
             operator.amopstrategy == strategy as i16 && (range.is_some() || operator.amoplefttype == input)
         }) {

@@ -138,6 +138,8 @@ impl Shapes {
     pub const RANGES: Self = Self(Self::EMPTY.0 - 1);
     pub const LOWER_ABSENT: Self = Self(0b111 << 16);
     pub const UPPER_ABSENT: Self = Self(0b100_100_100_100_100 << 4);
+    /// Both bounds are present and exclusive.
+    pub const EXCLUSIVE: Self = Self(1 << 3 | 1 << 8 | 1 << 14);
 
     pub const fn only(shape: Shape) -> Self {
         Self(1 << shape.0)

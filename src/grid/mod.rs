@@ -13,17 +13,20 @@ mod page;
 mod read;
 mod store;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod vacuum;
 mod write;
 
 pub use bounds::Span;
 pub use config::{Config, DimensionOrder, MIN_S, max_s};
-pub use entry::{Bound, Entry, MAX_KEYS, Period, Shapes, Tid};
+pub use entry::{Bound, Bracket, Entry, MAX_KEYS, Period, Shapes, Tid};
 pub use error::{Damage, Error, Result};
 pub use order::Axis;
 pub use page::{Child, FORMAT_VERSION, Meta};
-pub use read::{CellSummary, Lock, LockBudget, LockTable, Matches, Profile, Query, Scan, Walk, Window};
+pub use read::{
+    Area, CellSummary, EVERYTHING, Form, Lock, LockBudget, LockTable, Matches, Profile, Query, Scan, Series, Unsorted,
+    Values, Walk, Window,
+};
 pub use store::{BODY_SIZE, Block, Body, Change, Claim, Edit, MAX_CHANGES, Mode, Page, Patch, Store};
 
 /// One index: its pages and the choices it was built with.

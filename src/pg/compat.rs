@@ -2,30 +2,30 @@
 //!
 //! Each function here has the contract of the PostgreSQL function or macro that it is named after.
 
-use pgrx::pg_sys::{self, Buffer, Datum, Relation, ffi::pg_guard_ffi_boundary};
+use pgrx::pg_sys::{self, Buffer, Relation, ffi::pg_guard_ffi_boundary};
 
 /// From 17 on, subtracting an infinite timestamp gives an infinite interval. Before, it is an error.
 pub const HAS_INFINITE_INTERVALS: bool = cfg!(not(any(feature = "pg15", feature = "pg16")));
 
 unsafe extern "C-unwind" {
-    fn multirange_deserialize(
+    fn multirange_get_bounds(
         range_type: *mut pg_sys::TypeCacheEntry,
         multirange: *const pg_sys::varlena,
-        count: *mut i32,
-        ranges: *mut *mut *mut pg_sys::RangeType,
+        index: u32,
+        lower: *mut pg_sys::RangeBound,
+        upper: *mut pg_sys::RangeBound,
     );
 }
 
-/// The ranges of a multirange over `range_type`, in the current memory context.
-pub unsafe fn multirange_ranges(multirange: Datum, range_type: pg_sys::Oid) -> impl Iterator<Item = Datum> {
-    let (mut count, mut ranges) = (0, std::ptr::null_mut());
-    // SAFETY: the caller passes such a multirange, and `count` ranges come back.
-    unsafe {
-        let cache = pg_sys::lookup_type_cache(range_type, pg_sys::TYPECACHE_RANGE_INFO as i32);
-        let multirange = pg_sys::pg_detoast_datum(multirange.cast_mut_ptr());
-        pg_guard_ffi_boundary(|| multirange_deserialize(cache, multirange, &mut count, &mut ranges));
-        (0..count as usize).map(move |index| (*ranges.add(index)).into())
-    }
+pub unsafe fn multirange_bounds(
+    range_type: *mut pg_sys::TypeCacheEntry,
+    multirange: *const pg_sys::varlena,
+    index: u32,
+) -> [pg_sys::RangeBound; 2] {
+    let [mut lower, mut upper] = [pg_sys::RangeBound::default(); 2];
+    // SAFETY: the caller passes a plain multirange of that type, which has a range at `index`.
+    unsafe { pg_guard_ffi_boundary(|| multirange_get_bounds(range_type, multirange, index, &mut lower, &mut upper)) };
+    [lower, upper]
 }
 
 pub unsafe fn relation_needs_wal(relation: Relation) -> bool {
@@ -107,16 +107,30 @@ pub unsafe fn count_index_use(scan: pg_sys::IndexScanDesc, scans: u64, entries: 
     }
 }
 
-/// Begins the scan of an Index Scan node as the node itself would on its first row.
-pub unsafe fn index_beginscan(node: *mut pg_sys::IndexScanState) -> pg_sys::IndexScanDesc {
-    // SAFETY: the caller passes an initialised node, which owns both relations and outlives its scan.
+/// Begins a scan that has no keys.
+pub unsafe fn index_beginscan(table: Relation, index: Relation, snapshot: pg_sys::Snapshot) -> pg_sys::IndexScanDesc {
+    // SAFETY: the caller keeps both relations open, and the snapshot registered, until the scan ends.
     unsafe {
-        let (table, index, keys) = ((*node).ss.ss_currentRelation, (*node).iss_RelationDesc, (*node).iss_NumScanKeys);
-        let snapshot = (*(*node).ss.ps.state).es_snapshot;
         #[cfg(feature = "pg18")]
-        return pg_sys::index_beginscan(table, index, snapshot, &raw mut (*node).iss_Instrument, keys, 0);
+        return pg_sys::index_beginscan(table, index, snapshot, std::ptr::null_mut(), 0, 0);
         #[cfg(not(feature = "pg18"))]
-        pg_sys::index_beginscan(table, index, snapshot, keys, 0)
+        pg_sys::index_beginscan(table, index, snapshot, 0, 0)
+    }
+}
+
+/// Counts rows that were fetched through an index, for `pg_stat_user_tables`.
+pub unsafe fn count_heap_fetches(relation: Relation, rows: u64) {
+    // SAFETY: the caller has the relation open.
+    unsafe {
+        if (*relation).pgstat_info.is_null() && (*relation).pgstat_enabled {
+            pg_sys::pgstat_assoc_relation(relation);
+        }
+        let Some(status) = (*relation).pgstat_info.as_mut() else { return };
+        #[cfg(feature = "pg15")]
+        let counter = &mut status.t_counts.t_tuples_fetched;
+        #[cfg(not(feature = "pg15"))]
+        let counter = &mut status.counts.tuples_fetched;
+        *counter += rows as i64;
     }
 }
 

@@ -44,42 +44,24 @@ pub fn integer(value: Datum, type_oid: Oid) -> Option<i64> {
     }
 }
 
-fn storage_of(type_oid: Oid) -> (i16, bool, std::ffi::c_char) {
-    let (mut length, mut by_value, mut alignment) = (0, false, 0);
-    // SAFETY: a catalog look-up into locals.
-    unsafe { pg_sys::get_typlenbyvalalign(type_oid, &mut length, &mut by_value, &mut alignment) };
-    (length, by_value, alignment)
-}
-
-/// The elements of an array that are not NULL. They live in the current memory context.
-pub unsafe fn array_elements(array: Datum) -> Vec<Datum> {
-    let (mut values, mut nulls, mut count) = (std::ptr::null_mut(), std::ptr::null_mut(), 0);
-    // SAFETY: the caller passes an array, and deconstruct_array fills in `count` values and flags.
+/// Tells `expect` how many elements an array has, then shows `visit` each of them, without copying the array.
+pub unsafe fn for_each_element<E>(
+    array: Datum,
+    expect: impl FnOnce(usize) -> Result<(), E>,
+    mut visit: impl FnMut(Option<Datum>) -> Result<(), E>,
+) -> Result<(), E> {
+    let (mut value, mut is_null) = (Datum::null(), false);
+    // SAFETY: the caller passes an array, whose dimensions follow its header. The iterator goes with the memory context.
     unsafe {
         let array = pg_sys::pg_detoast_datum(array.cast_mut_ptr()).cast::<pg_sys::ArrayType>();
-        let (length, by_value, alignment) = storage_of((*array).elemtype);
-        pg_sys::deconstruct_array(
-            array,
-            (*array).elemtype,
-            length.into(),
-            by_value,
-            alignment,
-            &mut values,
-            &mut nulls,
-            &mut count,
-        );
-        (0..count as usize).filter(|&index| !*nulls.add(index)).map(|index| *values.add(index)).collect()
+        expect(pg_sys::ArrayGetNItems((*array).ndim, array.add(1).cast()) as usize)?;
+        let elements = pg_sys::array_create_iterator(array, 0, std::ptr::null_mut());
+        while pg_sys::array_iterate(elements, &mut value, &mut is_null) {
+            pg_sys::check_for_interrupts!();
+            visit((!is_null).then_some(value))?;
+        }
     }
-}
-
-/// `values` are of the type.
-pub unsafe fn array_of(values: &mut [Datum], type_oid: Oid) -> Datum {
-    let (length, by_value, alignment) = storage_of(type_oid);
-    // SAFETY: it copies the values.
-    unsafe {
-        pg_sys::construct_array(values.as_mut_ptr(), values.len() as i32, type_oid, length.into(), by_value, alignment)
-            .into()
-    }
+    Ok(())
 }
 
 /// The types and values of a record's fields, if it has exactly two.

@@ -70,8 +70,8 @@ impl Error {
     fn detail(&self) -> Option<String> {
         match self {
             Self::Definition(_) => Some(
-                "An rdindex has up to three equality keys followed by one column of type tsrange, tstzrange, daterange, \
-                 int4range or int8range."
+                "An rdindex has up to three keys, followed by a tsrange, tstzrange, daterange, int4range or int8range, or by \
+                 a start and an end that are both timestamp, timestamptz, date, integer or bigint."
                     .into(),
             ),
             Self::PageSize { key_count, .. } => Some(format!(
@@ -94,7 +94,7 @@ impl Error {
             }
             Self::Stored { .. } | Self::MissingRow { .. } => Some("Please REINDEX it."),
             Self::Definition(_) => Some(
-                "Write USING rdindex (key, period), or EXCLUDE USING rdindex (key WITH =, period WITH &&) to forbid overlaps.",
+                "Write USING rdindex (key, period) or (key, started_at, ended_at), or EXCLUDE USING rdindex (key WITH =, period WITH &&) to forbid overlaps.",
             ),
             Self::Partitioned(_) => Some("Inspect the index of each partition."),
             Self::Denied(_) => Some("It takes ownership of the table or the role pg_stat_scan_tables."),

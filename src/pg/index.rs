@@ -4,6 +4,7 @@ use super::buffers::{Buffers, Purpose};
 use super::datum::integer;
 use super::error::Error;
 use super::range::RangeType;
+use crate::condition::{KeyKind, Layout, Storage};
 use crate::grid::{self, Block, Config, Entry, Grid, MAX_KEYS, Meta, Period, Tid};
 use pgrx::pg_sys::{self, Datum, Oid, Relation};
 use std::ffi::CStr;
@@ -14,6 +15,8 @@ pub const SUPPORT_FUNCTION: u16 = 1;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum KeyType {
     Integer(Oid),
+    /// A date or timestamp.
+    Time(RangeType),
     Boolean,
     /// Stored as the label's OID, which `pg_upgrade` keeps.
     Enum,
@@ -27,7 +30,25 @@ impl KeyType {
             pg_sys::INT2OID | pg_sys::INT4OID | pg_sys::INT8OID => Self::Integer(oid),
             pg_sys::BOOLOID => Self::Boolean,
             pg_sys::ANYENUMOID => Self::Enum,
-            _ => Self::Hashed(oid),
+            _ => RangeType::from_element_oid(oid).map_or(Self::Hashed(oid), Self::Time),
+        }
+    }
+
+    pub fn oid(self) -> Oid {
+        match self {
+            Self::Integer(oid) | Self::Hashed(oid) => oid,
+            Self::Time(element) => element.element_oid(),
+            Self::Boolean => pg_sys::BOOLOID,
+            Self::Enum => pg_sys::ANYENUMOID,
+        }
+    }
+
+    pub fn kind(self) -> KeyKind {
+        match self {
+            Self::Integer(_) => KeyKind::Ordered(RangeType::Int8),
+            Self::Time(element) => KeyKind::Ordered(element),
+            Self::Boolean | Self::Enum => KeyKind::Exact,
+            Self::Hashed(_) => KeyKind::Hashed,
         }
     }
 
@@ -41,24 +62,27 @@ pub struct Columns {
     keys: [KeyType; MAX_KEYS],
     key_count: usize,
     pub range: RangeType,
+    /// Whether the period is a start and an end, rather than a range.
+    pub is_pair: bool,
 }
 
 impl Columns {
     /// From the input types of the operator classes, or what about them is not supported.
     pub fn from_types(types: &[Oid]) -> Result<Self, &'static str> {
+        const NO_PERIOD: &str = "an index without a range column, or a start and an end of one type";
         let ranges = types.iter().filter_map(|&oid| RangeType::from_oid(oid));
-        let range = match (ranges.count(), types.last().copied().and_then(RangeType::from_oid)) {
-            (0, _) => return Err("an index without a range column"),
-            (1, Some(range)) => range,
-            (1, None) => return Err("a range column that is not last"),
+        let (range, is_pair) = match (ranges.count(), types) {
+            (0, &[.., start, end]) if start == end => (RangeType::from_element_oid(start).ok_or(NO_PERIOD)?, true),
+            (0, _) | (_, []) => return Err(NO_PERIOD),
+            (1, &[.., last]) => (RangeType::from_oid(last).ok_or("a range column that is not last")?, false),
             _ => return Err("more than one range column"),
         };
-        let key_count = types.len() - 1;
+        let key_count = types.len() - 1 - usize::from(is_pair);
         if key_count > MAX_KEYS {
             return Err("more than three keys");
         }
         let keys = std::array::from_fn(|position| KeyType::from_oid(types[position.min(key_count)]));
-        Ok(Self { keys, key_count, range })
+        Ok(Self { keys, key_count, range, is_pair })
     }
 
     /// `index` is an open index.
@@ -67,6 +91,12 @@ impl Columns {
         Self::from_types(unsafe {
             std::slice::from_raw_parts((*index).rd_opcintype, (*(*index).rd_index).indnkeyatts as usize)
         })
+    }
+
+    /// How the period is stored, leaving aside the expressions that it is made from.
+    pub fn layout(&self) -> Layout {
+        let storage = if self.is_pair { Storage::Pair } else { Storage::Range };
+        Layout { element: self.range, storage, stand_ins: [None; 2] }
     }
 
     pub fn keys(&self) -> &[KeyType] {
@@ -134,13 +164,12 @@ impl Index {
         }
     }
 
-    /// What is stored for a key. `value` has the column's type or, for an integer key, the type `value_type`.
+    /// What is stored for a key. `value` has the column's type.
     #[inline]
-    pub unsafe fn key(&self, position: usize, value: Datum, value_type: Oid) -> i64 {
+    pub unsafe fn key(&self, position: usize, value: Datum) -> i64 {
         match self.columns.keys[position] {
-            KeyType::Integer(own_type) => {
-                integer(value, value_type).or_else(|| integer(value, own_type)).unwrap_or_default()
-            }
+            KeyType::Integer(own_type) => integer(value, own_type).unwrap_or_default(),
+            KeyType::Time(element) => element.element(value),
             KeyType::Boolean => (value.value() as u8 != 0).into(),
             KeyType::Enum => (value.value() as u32).into(),
             // SAFETY: the relation is open, and the support function takes one value of the column's type.
@@ -161,9 +190,16 @@ impl Index {
         unsafe {
             let value = |position: usize| (!*nulls.add(position)).then(|| *values.add(position));
             for (position, key) in keys[..key_count].iter_mut().enumerate() {
-                *key = value(position).map(|value| self.key(position, value, Oid::INVALID));
+                *key = value(position).map(|value| self.key(position, value));
             }
-            let period = value(key_count).map_or(Period::Null, |range| self.columns.range.read(range));
+            let element = self.columns.range;
+            let period = if self.columns.is_pair {
+                let [start, end] =
+                    [key_count, key_count + 1].map(|side| value(side).map(|value| element.element(value)));
+                element.period_of_pair(start, end)
+            } else {
+                value(key_count).map_or(Period::Null, |range| element.read(range))
+            };
             Entry::new(&keys[..key_count], period, tid_of(&*tid))
         }
     }

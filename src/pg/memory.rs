@@ -24,6 +24,11 @@ impl Context {
         })
     }
 
+    /// `context` outlives the result.
+    pub unsafe fn existing(context: MemoryContext) -> Self {
+        Self(context)
+    }
+
     /// The context must still exist, here and below. After an ERROR, whoever catches it sets the current context.
     pub unsafe fn run<T>(self, work: impl FnOnce() -> T) -> T {
         // SAFETY: both contexts exist.

@@ -3,6 +3,7 @@
 //! A backend has one thread, so its globals are read without synchronisation. An ERROR unwinds through Rust frames, and
 //! abort processing then releases locks and pins; guards here leave them alone while unwinding.
 
+pub mod arguments;
 pub mod buffers;
 mod byte_sort;
 pub mod compat;
@@ -14,6 +15,7 @@ pub mod function;
 pub mod index;
 pub mod list;
 pub mod memory;
+pub mod page_order;
 pub mod range;
 pub mod reserve;
 pub mod sort;

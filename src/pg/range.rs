@@ -2,9 +2,9 @@
 //!
 //! That form is the type's OID, each bound that is present, and a byte of flags (see `rangetypes.c`).
 
-use super::compat::multirange_ranges;
 use super::datum::payload;
-use super::time::{self, DAY};
+use super::time;
+use crate::condition::{DAY, Interval};
 use crate::grid::{Bound, Period};
 use pgrx::pg_sys::{self, Datum, Oid};
 
@@ -31,14 +31,7 @@ fn split(payload: &[u8], element_size: usize) -> Option<[RawBound<'_>; 2]> {
     })
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum RangeType {
-    Timestamp,
-    TimestampTz,
-    Date,
-    Int4,
-    Int8,
-}
+pub use crate::condition::Element as RangeType;
 
 impl RangeType {
     const ALL: [Self; 5] = [Self::Timestamp, Self::TimestampTz, Self::Date, Self::Int4, Self::Int8];
@@ -70,17 +63,8 @@ impl RangeType {
         self.oids()[1]
     }
 
-    pub const fn multirange_oid(self) -> Oid {
-        self.oids()[2]
-    }
-
-    pub fn is_time(self) -> bool {
-        !matches!(self, Self::Int4 | Self::Int8)
-    }
-
-    /// The microseconds in one unit of a time type; one for integers.
-    pub fn tick(self) -> i128 {
-        if self == Self::Date { DAY } else { 1 }
+    pub fn from_multirange_oid(oid: Oid) -> Option<Self> {
+        Self::ALL.into_iter().find(|range_type| range_type.oids()[2] == oid)
     }
 
     pub fn element_size(self) -> usize {
@@ -121,11 +105,6 @@ impl RangeType {
         self.narrow(value).into()
     }
 
-    #[inline]
-    pub fn bound(self, value: i64, inclusive: bool) -> Bound {
-        Bound::At { value, inclusive, finite: !self.is_time() || value != i64::MIN && value != i64::MAX }
-    }
-
     /// `range` is a range of this type.
     #[inline]
     pub unsafe fn read(self, range: Datum) -> Period {
@@ -154,12 +133,6 @@ impl RangeType {
         split(payload, self.element_size()).map_or(Period::Empty, |[lower, upper]| {
             Period::Range(lower.map_or(Bound::Absent, bound), upper.map_or(Bound::Absent, bound))
         })
-    }
-
-    /// The ranges of a multirange of this type, in order.
-    pub unsafe fn read_multirange(self, multirange: Datum) -> Vec<Period> {
-        // SAFETY: the caller passes a multirange of this type.
-        unsafe { multirange_ranges(multirange, self.oid()).map(|range| self.read(range)).collect() }
     }
 
     /// Writes the payload of a range that is not NULL, except for the bounds' values.
@@ -194,7 +167,7 @@ impl RangeType {
             [a, b, c, d] => i32::from_ne_bytes([a, b, c, d]).into(),
             [a, b, c, d, e, f, g, h] => i64::from_ne_bytes([a, b, c, d, e, f, g, h]).into(),
             // SAFETY: the remaining size is that of an interval.
-            _ => unsafe { time::length_of(bytes.as_ptr()) },
+            _ => unsafe { time::interval_at(bytes.as_ptr()).length() },
         };
         let least = lower.map_or(0, |(bytes, inclusive)| value(bytes) + i128::from(!inclusive));
         let greatest = upper
@@ -204,5 +177,14 @@ impl RangeType {
         } else {
             (least, greatest)
         }
+    }
+}
+
+/// The bounds of a `durationrange`, and whether each is inclusive; `None` if it is empty.
+pub unsafe fn read_duration_range(range: Datum) -> Option<[Option<(Interval, bool)>; 2]> {
+    // SAFETY: the caller passes such a range, whose bounds are intervals.
+    unsafe {
+        let bounds = split(payload(range), size_of::<pg_sys::Interval>())?;
+        Some(bounds.map(|bound| bound.map(|(bytes, inclusive)| (time::interval_at(bytes.as_ptr()), inclusive))))
     }
 }

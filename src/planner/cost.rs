@@ -1,115 +1,99 @@
-//! `amcostestimate`: prices the pages that `pages` predicts.
+//! Prices the pages that `pages` predicts. The server asks for this for its own paths on an rdindex, and for ours.
+#![forbid(unsafe_code)]
 
-use super::derived::{Condition, Operation, use_real_columns};
-use super::measures::RangeColumn;
+use super::estimate::fetched_share;
+use super::matching::Matcher;
 use super::pages::{Demand, Pages};
-use super::selectivity::estimate_flags;
-use super::statistics::Variable;
-use crate::grid::{Config, Profile};
-use crate::pg::buffers::Purpose;
-use crate::pg::compat::estimate_array_length;
-use crate::pg::index::Index;
-use crate::pg::list::{items, list_of};
-use pgrx::pg_guard;
-use pgrx::pg_sys::{self, IndexOptInfo, IndexPath, PlannerInfo};
+use super::server::{CostConstants, Restriction};
+use crate::condition::{Check, Clause, Condition, Quantifier, Target};
+use crate::grid::Profile;
+use std::rc::Rc;
 
-/// Finding and filtering a cached page, in operator calls.
+/// Finding a cached page and filtering it by its order, in operator calls.
 const PAGE_CPU: f64 = 8.0;
+/// Filtering an entry that no order helps with.
+const ENTRY_CPU: f64 = 0.15;
 
-unsafe fn selectivity(root: *mut PlannerInfo, index: *mut IndexOptInfo, clauses: *mut pg_sys::List) -> f64 {
-    // SAFETY: the clauses restrict the index's table.
-    unsafe {
-        pg_sys::clauselist_selectivity(
-            root,
-            clauses,
-            (*(*index).rel).relid as i32,
-            pg_sys::JoinType::JOIN_INNER,
-            std::ptr::null_mut(),
-        )
-    }
+/// Reading and sorting one value of a list.
+const LIST_VALUE_CPU: f64 = 2.0;
+
+/// The results of `amcostestimate`.
+pub struct IndexCost {
+    pub startup: f64,
+    pub total: f64,
+    pub selectivity: f64,
+    pub correlation: f64,
+    pub pages: f64,
 }
 
-unsafe fn demand(
-    root: *mut PlannerInfo,
-    index: *mut IndexOptInfo,
-    column: &RangeColumn,
-    conditions: &[Condition],
-) -> Demand {
-    // SAFETY: the conditions are those of a path on this index.
-    unsafe {
-        let share = |is_wanted: &dyn Fn(&Condition) -> bool| {
-            let wanted = list_of(conditions.iter().filter(|one| is_wanted(one)).map(|one| one.original));
-            (!wanted.is_null()).then(|| selectivity(root, index, wanted))
-        };
-        let is_on_length = |one: &Condition| Operation::of(one.qual).is_some_and(|test| test.is_on_length(column));
-        let leading = (0..column.position).take_while(|&key| conditions.iter().any(|one| one.position == key)).count();
-        let key_tests =
-            conditions.iter().filter(|one| one.position < leading).filter_map(|one| Operation::of(one.qual));
-        let keys = items::<pg_sys::TargetEntry>((*index).indextlist).take(column.position).map(|entry| (*entry).expr);
-        Demand {
-            time: share(&|one| one.position == column.position && !is_on_length(one)),
-            duration: share(&|one| one.position == column.position && is_on_length(one)),
-            keys: share(&|one| one.position < leading),
-            probes: key_tests.filter(|test| test.is_any).map(|test| estimate_array_length(root, test.value)).product(),
-            key_groups: distinct_keys(root, index, list_of(keys)),
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Dimension {
+    Key(usize),
+    Time,
+    Duration,
+}
+
+fn dimensions(clause: &Clause) -> impl Iterator<Item = Dimension> {
+    clause.conditions.iter().map(|(target, condition)| {
+        let mut is_on_length = false;
+        condition
+            .for_each_leaf(&mut |leaf| is_on_length |= matches!(leaf, Condition::Period(atom) if atom.is_on_length()));
+        match *target {
+            Target::Key(position) => Dimension::Key(position),
+            Target::Period if is_on_length => Dimension::Duration,
+            Target::Period => Dimension::Time,
+        }
+    })
+}
+
+fn demand(matcher: &Matcher, used: &[(Restriction, Rc<Clause>)], matching: f64) -> Demand {
+    let key_count = matcher.reader().definition.keys.len();
+    let has = |dimension: Dimension| used.iter().any(|(_, clause)| dimensions(clause).any(|own| own == dimension));
+    let share = |is_wanted: &dyn Fn(Dimension) -> bool| {
+        let wanted = used.iter().filter(|(_, clause)| dimensions(clause).all(is_wanted));
+        fetched_share(matcher, &wanted.map(|(restriction, _)| *restriction).collect::<Vec<_>>()).max(f64::MIN_POSITIVE)
+    };
+    let leading = (0..key_count).take_while(|&key| has(Dimension::Key(key))).count();
+    let keys = share(&|dimension| matches!(dimension, Dimension::Key(_)));
+    let period = (matching / keys).min(1.0);
+    let (time, duration) = match (has(Dimension::Time), has(Dimension::Duration)) {
+        (true, true) => {
+            let time = (share(&|dimension| dimension != Dimension::Duration) / keys).clamp(period, 1.0);
+            (Some(time), Some(period / time))
+        }
+        (time, duration) => (time.then_some(period), duration.then_some(period)),
+    };
+    let mut probes = 1.0;
+    for (_, condition) in used.iter().flat_map(|(_, clause)| &clause.conditions) {
+        if let Condition::Key { position, check: Check::Compare { quantifier: Quantifier::Any, argument, .. }, .. } =
+            *condition
+            && position < leading
+        {
+            probes *= matcher.index.array_length(matcher.reader().argument(argument));
         }
     }
-}
-
-unsafe fn distinct_keys(root: *mut PlannerInfo, index: *mut IndexOptInfo, keys: *mut pg_sys::List) -> f64 {
-    // SAFETY: the keys are expressions over the index's table.
-    unsafe {
-        let distinct = |key: *mut pg_sys::Node| {
-            let mut variable = Variable::examine(root, key);
-            pg_sys::get_variable_numdistinct(&mut variable.data, &mut false)
-        };
-        items(keys).map(distinct).product::<f64>().min((*index).tuples).max(1.0)
-    }
-}
-
-unsafe fn read_shape(index: *mut IndexOptInfo) -> (Config, Profile, String) {
-    // SAFETY: the planner holds a lock on every index that it considers.
-    unsafe {
-        let relation = pgrx::PgRelation::from_pg_owned(pg_sys::index_open((*index).indexoid, pg_sys::NoLock as i32));
-        let index = Index::open(relation.as_ptr(), Purpose::Query);
-        (index.grid.config, index.settle(index.grid.profile()), index.name())
-    }
+    let keys = (leading > 0).then(|| share(&|dimension| matches!(dimension, Dimension::Key(key) if key < leading)));
+    Demand { time, duration, keys, probes, key_groups: matcher.index.distinct_keys(key_count) }
 }
 
 /// The larger the `share` of a file that is read, the more like a sequential read it is. Bitmap scans are priced so too.
-fn page_cost(random: f64, sequential: f64, share: f64) -> f64 {
+fn page_cost((random, sequential): (f64, f64), share: f64) -> f64 {
     random - (random - sequential) * share.min(1.0).sqrt()
 }
 
-/// Range types have no statistic for correlation, so this works out the table I/O and returns the correlation at which
+/// Periods have no statistic for correlation, so this works out the table I/O and returns the correlation at which
 /// `cost_index` charges that much. It interpolates, by the square, between scattered rows and rows side by side.
-unsafe fn correlation(
-    root: *mut PlannerInfo,
-    index: *mut IndexOptInfo,
-    profile: &Profile,
-    pages: &Pages,
-    matching: f64,
-) -> f64 {
-    let (mut random, mut sequential) = (0.0, 0.0);
-    // SAFETY: the index has a table, and the costs go into locals.
-    let (table_pages, rows, scattered_pages) = unsafe {
-        let table = &*(*index).rel;
-        pg_sys::get_tablespace_page_costs(table.reltablespace, &mut random, &mut sequential);
-        let rows = pg_sys::clamp_row_est(matching * table.tuples);
-        (
-            f64::from(table.pages).max(1.0),
-            rows,
-            pg_sys::index_pages_fetched(rows, table.pages, (*index).pages.into(), root),
-        )
-    };
-    let (worst, best) =
-        (scattered_pages * random, random + ((matching * table_pages).ceil() - 1.0).max(0.0) * sequential);
+fn correlation(matcher: &Matcher, constants: &CostConstants, profile: &Profile, pages: &Pages, matching: f64) -> f64 {
+    let (table, (random, sequential)) = (matcher.index.table, constants.table_page);
+    let (table_pages, rows) = (table.pages(), (matching * table.tuples()).round().max(1.0));
+    let worst = matcher.index.pages_fetched(rows, table_pages) * random;
+    let best = random + ((matching * table_pages).ceil() - 1.0).max(0.0) * sequential;
     // Where the rows of a cell lie together, the table is in the index's order. Each pass then reads some pages of one
     // stretch of it, but only the first gains by that order: the others go back, as a bitmap scan would not.
     let in_order = (1.0 - profile.block_spread / table_pages).max(0.0);
     let stretch = (pages.stretch * table_pages).max(1.0);
     let density = 1.0 - (-rows / pages.passes / stretch).exp();
-    let ordered = stretch * density * page_cost(random, sequential, density);
+    let ordered = stretch * density * page_cost(constants.table_page, density);
     if worst > best {
         (in_order / pages.passes * (worst - ordered) / (worst - best)).clamp(0.0, 1.0).sqrt()
     } else {
@@ -117,52 +101,47 @@ unsafe fn correlation(
     }
 }
 
-#[pg_guard]
-#[inline(never)]
-#[expect(clippy::too_many_arguments, reason = "PostgreSQL fixes the signature")]
-pub unsafe extern "C-unwind" fn estimate_cost(
-    root: *mut PlannerInfo,
-    path: *mut IndexPath,
-    loops: f64,
-    startup_cost: *mut f64,
-    total_cost: *mut f64,
-    index_selectivity: *mut f64,
-    index_correlation: *mut f64,
-    index_pages: *mut f64,
-) {
-    // SAFETY: the planner passes a path on an rdindex, and a place for each result.
-    unsafe {
-        let index = (*path).indexinfo;
-        let (config, profile, name) = read_shape(index);
-        let column = RangeColumn::of(index).expect("an index that opens has a range column");
-        let conditions = use_real_columns(path, &column);
+/// For one of `loops` scans with these clauses.
+pub fn index_cost(matcher: &Matcher, restrictions: &[Restriction], loops: f64) -> IndexCost {
+    let (index, constants) = (matcher.index, matcher.index.cost_constants());
+    let (config, profile) =
+        matcher.shape.get_or_init(|| index.with_open(|open| (open.grid.config, open.settle(open.grid.profile()))));
+    let used: Vec<(Restriction, Rc<Clause>)> =
+        restrictions.iter().filter_map(|&one| Some((one, matcher.clause(one)?))).collect();
+    let matching = fetched_share(matcher, &used.iter().map(|(restriction, _)| *restriction).collect::<Vec<_>>());
 
-        let originals = list_of(conditions.iter().map(|condition| condition.original));
-        let clauses = pg_sys::add_predicate_to_index_quals(index, originals);
-        estimate_flags(root, (*index).rel, originals);
-        let matching = selectivity(root, index, clauses);
-        let all_pages = f64::from((*index).pages);
-        let all_cells = ((all_pages - 2.0) * profile.cells_per_slab / (profile.cells_per_slab + 1.0)).max(1.0);
-        let pages = Pages::predict(&config, &profile, all_cells, &demand(root, index, &column, &conditions));
-        pgrx::debug1!("rdindex predicts {:.1} page reads for \"{name}\"", pages.total());
+    let (all_pages, entries) = (index.pages(), index.table.tuples() * index.share_of_table());
+    let all_cells = ((all_pages - 2.0) * profile.cells_per_slab / (profile.cells_per_slab + 1.0)).max(1.0);
+    let pages = Pages::predict(config, profile, all_cells, &demand(matcher, &used, matching));
+    pgrx::debug1!("rdindex predicts {:.1} page reads for \"{}\"", pages.total(), index.with_open(|open| open.name()));
 
-        // Other access methods charge I/O for the leaves that hold their share of the rows, and only CPU for the way
-        // there. Directory pages and the cells at the edge are that way here.
-        let mut read = (pages.matches + pages.edge_columns).max(1.0);
-        if loops > 1.0 {
-            read = pg_sys::index_pages_fetched(read * loops, (*index).pages, all_pages, root) / loops;
-        }
-        let (mut random, mut sequential) = (0.0, 0.0);
-        pg_sys::get_tablespace_page_costs((*index).reltablespace, &mut random, &mut sequential);
-        let arguments =
-            pg_sys::index_other_operands_eval_cost(root, pg_sys::get_quals_from_indexclauses((*path).indexclauses));
-        let (page_cpu, rows) = (PAGE_CPU * pg_sys::cpu_operator_cost, matching * (*(*index).rel).tuples);
-        *startup_cost = arguments + (profile.trunk_height + profile.slab_height) * page_cpu;
-        *total_cost = (arguments + pages.total() * page_cpu).max(*startup_cost)
-            + read * page_cost(random, sequential, read / all_pages)
-            + rows * pg_sys::cpu_index_tuple_cost;
-        *index_selectivity = matching;
-        *index_correlation = correlation(root, index, &profile, &pages, matching);
-        *index_pages = pages.total().min(all_pages);
+    // Other access methods charge I/O for the leaves that hold their share of the rows, and only CPU for the way
+    // there. Directory pages and the cells at the edge of one look-up are that way here.
+    let mut read = (pages.matches + pages.edge_columns + pages.further_edges).max(1.0);
+    let filtered = (read - 1.0) * entries / all_cells;
+    if loops > 1.0 {
+        read = index.pages_fetched(read * loops, all_pages) / loops;
+    }
+    let mut arguments = 0.0;
+    for (_, condition) in used.iter().flat_map(|(_, clause)| &clause.conditions) {
+        condition.for_each_argument(&mut |argument, _| {
+            arguments += index.cost_of_evaluating(matcher.reader().argument(argument))
+        });
+        // Each scan reads and sorts its lists anew.
+        condition.for_each_list(&mut |list| {
+            arguments += index.array_length(matcher.reader().argument(list)) * LIST_VALUE_CPU * constants.operator
+        });
+    }
+    let (page_cpu, selectivity) = (PAGE_CPU * constants.operator, matching * index.share_of_table());
+    let startup = arguments + (profile.trunk_height + profile.slab_height) * page_cpu;
+    IndexCost {
+        startup,
+        total: (arguments + pages.total() * page_cpu).max(startup)
+            + read * page_cost(constants.index_page, read / all_pages)
+            + (filtered - matching * entries).max(0.0) * ENTRY_CPU * constants.operator
+            + matching * entries * constants.index_entry,
+        selectivity,
+        correlation: correlation(matcher, &constants, profile, &pages, selectivity),
+        pages: pages.total().min(all_pages),
     }
 }

@@ -1,9 +1,27 @@
 //! The distribution of durations, from ANALYZE's equal-depth histogram of range lengths.
 #![forbid(unsafe_code)]
 
+use super::server::{Lasts, LengthHistogram};
+
+/// Where the limits are not yet known. A condition on duration is seldom very selective.
+pub const DEFAULT_LASTS_SELECTIVITY: f64 = 0.1;
+/// A histogram from a sample cannot show that nothing matches.
+const LEAST_SELECTIVITY: f64 = 1e-5;
+
+/// The share of rows that `@@` passes.
+pub fn lasts_selectivity(lasts: Option<Lasts>) -> f64 {
+    match lasts {
+        Some(Lasts { least, greatest, .. }) if least > greatest => 0.0,
+        Some(Lasts { least, greatest, histogram: Some(LengthHistogram { share, durations, bounds }) }) => {
+            (share * Lengths::new(&durations, bounds).between(least, greatest)).clamp(LEAST_SELECTIVITY, 1.0)
+        }
+        _ => DEFAULT_LASTS_SELECTIVITY,
+    }
+}
+
 /// Real durations are mostly whole minutes or days, and a narrow condition then takes in whole steps. So each value is
 /// spread over its step, and the histogram's bounds are smoothed within theirs.
-pub struct Lengths {
+struct Lengths {
     least: i128,
     step: i128,
     /// In steps from `least`, ascending.
@@ -50,12 +68,6 @@ impl Lengths {
     /// The share of the histogram from `least` to `greatest`.
     pub fn between(&self, least: i128, greatest: i128) -> f64 {
         (self.up_to(greatest) - self.up_to(least - 1)).max(0.0) * self.finite_share
-    }
-
-    /// About how many different durations are common enough to matter.
-    pub fn distinct(&self) -> f64 {
-        let count = self.bounds.len();
-        (2.0 * (self.bounds[count * 3 / 4] - self.bounds[count / 4])).max(1.0)
     }
 }
 

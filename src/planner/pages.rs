@@ -22,6 +22,8 @@ pub struct Pages {
     pub directory: f64,
     /// n/s: in each of those columns, the cell that the edge of the query cuts.
     pub edge_cells: f64,
+    /// The same for each key after the first, where every key is a grid of its own.
+    pub further_edges: f64,
     /// s²: the cells of a column that the edge cuts, with few matches in them.
     pub edge_columns: f64,
     /// k
@@ -34,7 +36,7 @@ pub struct Pages {
 
 impl Pages {
     pub fn total(&self) -> f64 {
-        self.directory + self.edge_cells + self.edge_columns + self.matches
+        self.directory + self.edge_cells + self.further_edges + self.edge_columns + self.matches
     }
 
     pub fn predict(config: &Config, profile: &Profile, all_cells: f64, demand: &Demand) -> Self {
@@ -43,9 +45,11 @@ impl Pages {
         if config.key_count > 0 && cells < 2.0 {
             // Keys share cells, so nothing but the keys prunes.
             let matches = keys * all_cells;
+            let edges = demand.probes.min(all_cells - matches);
             return Self {
                 directory: descent + matches / profile.cells_per_slab,
-                edge_cells: demand.probes.min(all_cells - matches),
+                edge_cells: edges.min(1.0),
+                further_edges: (edges - 1.0).max(0.0),
                 matches,
                 edge_columns: 0.0,
                 passes: 1.0,
@@ -69,10 +73,12 @@ impl Pages {
         let matches = across.unwrap_or(1.0) * columns * inside;
         let visited_slabs = if config.is_banded() { reached(slabs, along) } else { visited };
         let bands = if config.order == DimensionOrder::DurationTime { columns } else { per_column };
+        let edges = visited * (reached(per_column, along) - inside);
         let groups = (keys * demand.key_groups).max(1.0);
         Self {
             directory: profile.trunk_height + groups * visited_slabs * profile.slab_height,
-            edge_cells: groups * visited * (reached(per_column, along) - inside),
+            edge_cells: edges,
+            further_edges: (groups - 1.0) * edges,
             edge_columns: groups * (visited * inside - matches),
             matches: groups * matches,
             passes: groups * (demand.duration.unwrap_or(1.0) * bands).max(1.0),

@@ -2,6 +2,7 @@
 
 mod access;
 mod check;
+mod compares;
 mod inspect;
 mod operators;
 mod owner;

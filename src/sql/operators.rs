@@ -1,11 +1,12 @@
 //! `duration()`, `@@` and `@~`, and their selectivity estimators.
 
-use crate::am::comparison::Comparison;
+use super::compares::compares;
+use crate::condition::SECOND;
 use crate::grid::Period;
 use crate::pg::error::Error;
 use crate::pg::function::sql_function;
 use crate::pg::range::RangeType;
-use crate::pg::time::{SECOND, length_of};
+use crate::pg::time::interval_at;
 use crate::planner;
 use pgrx::pg_sys::Datum;
 
@@ -58,8 +59,7 @@ sql_function! {
         // SAFETY: it is declared on a range and a record.
         unsafe {
             let (range_type, period) = read(call.argument(0));
-            let comparisons = Comparison::read(call.argument(1), range_type);
-            Some(comparisons.iter().any(|comparison| comparison.evaluate(period) == Some(true)).into())
+            Some(compares(range_type, period, call.argument(1)).into())
         }
     }
 }
@@ -67,7 +67,7 @@ sql_function! {
 sql_function! {
     fn rdindex_interval_difference(call) {
         // SAFETY: it is declared on two intervals.
-        let [a, b] = [0, 1].map(|position| unsafe { length_of(call.argument(position).cast_mut_ptr()) });
+        let [a, b] = [0, 1].map(|position| unsafe { interval_at(call.argument(position).cast_mut_ptr()).length() });
         float((a - b) as f64 / SECOND as f64)
     }
 }

@@ -1,3 +1,5 @@
+from datetime import datetime
+
 from django.contrib.postgres.fields import DateTimeRangeField
 from django.db import models
 
@@ -16,3 +18,14 @@ class Booking(models.Model):
                 name="no_double_booking", expressions=[("room", "="), ("period", "&&")]
             )
         ]
+
+
+class Trip(models.Model):
+    started_at: "models.DateTimeField[datetime, datetime]" = models.DateTimeField()
+    ended_at: "models.DateTimeField[datetime | None, datetime | None]" = models.DateTimeField(
+        null=True
+    )
+
+    class Meta:
+        db_table = "trips"
+        indexes = [RdIndex(name="trips_times", fields=["started_at", "ended_at"])]

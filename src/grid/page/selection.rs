@@ -72,6 +72,10 @@ impl Selection {
         });
     }
 
+    pub fn remove(&mut self, other: &Self) {
+        self.keep_in(other.live, |group, _| !other.masks[group % MAX_GROUPS]);
+    }
+
     pub fn add(&mut self, other: &Self) {
         for (group, mask) in other.groups() {
             self.masks[group] = mask | if self.live >> group & 1 != 0 { self.masks[group] } else { 0 };

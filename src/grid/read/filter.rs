@@ -1,30 +1,47 @@
 //! Finds the entries of one cell that match a query, a lane at a time and without unpacking them.
 
-use super::query::{Prepared, Query};
+use super::area::{Area, Part};
+use super::query::Query;
+use super::values::Values;
 use super::window::Window;
 use crate::grid::bounds::Span;
-use crate::grid::entry::{Entry, Shape, Tid, set_bits};
+use crate::grid::entry::{Class, Entry, Shape, Tid, set_bits};
 use crate::grid::order::{signed, unsigned};
 use crate::grid::page::Cell;
 use crate::grid::page::cell::{BLOCK, DURATION, FIRST_KEY, OFFSET, START, TAG};
 use crate::grid::page::selection::{GROUP, Selection};
 
 pub fn filter(cell: &Cell<'_>, query: &Query, selection: &mut Selection) {
-    for (position, key) in query.keys.iter().enumerate() {
-        if let (Some(&first), Some(&last)) = (key.values.first(), key.values.last()) {
-            let lane = FIRST_KEY + position;
-            cell.lanes[lane].keep_within(in_lane_order(Span::new(first, last)), cell.groups, selection);
-            if key.values.len() > 1 {
-                selection.retain(|index| key.values.binary_search(&signed(cell.field(lane, index))).is_ok());
-            }
-        }
-        if let Some(null) = key.null {
-            let bit = 1 << (Entry::NULL_SHIFT + position as u8);
-            cell.lanes[TAG].keep_bits(bit, if null { bit } else { 0 }, cell.groups, selection);
+    for (position, values) in query.keys.iter().enumerate() {
+        if let Some(values) = values {
+            keep_key(cell, position, values, selection);
         }
     }
-    keep_union(cell, std::slice::from_ref(&query.window), selection);
-    query.unions.iter().for_each(|union| keep_union(cell, union, selection));
+    keep_area(cell, &query.area, selection);
+    query.more_areas.iter().for_each(|area| keep_area(cell, area, selection));
+}
+
+fn keep_key(cell: &Cell<'_>, position: usize, values: &Values, selection: &mut Selection) {
+    let (lane, null_bit) = (FIRST_KEY + position, 1 << (Entry::NULL_SHIFT + position as u8));
+    let nulls = values.null.then(|| {
+        let mut nulls = *selection;
+        cell.lanes[TAG].keep_bits(null_bit, null_bit, cell.groups, &mut nulls);
+        nulls
+    });
+    let span = Span::<i64>::clamped(values.span.min, values.span.max);
+    cell.lanes[lane].keep_within(in_lane_order(span), cell.groups, selection);
+    if let Some(list) = &values.list {
+        let present = cell.lanes[lane].span(cell.groups, cell.count());
+        let near = list.meeting(Span::new(signed(present.min).into(), signed(present.max).into()));
+        selection.retain(|index| {
+            let key = signed(cell.field(lane, index)).into();
+            list.any_meets(near.clone(), Span::new(key, key))
+        });
+    }
+    cell.lanes[TAG].keep_bits(null_bit, 0, cell.groups, selection);
+    if let Some(nulls) = &nulls {
+        selection.add(nulls);
+    }
 }
 
 pub fn with_tid(cell: &Cell<'_>, tid: Tid) -> Selection {
@@ -36,20 +53,46 @@ pub fn with_tid(cell: &Cell<'_>, tid: Tid) -> Selection {
 }
 
 /// Within one shape, brackets are known, so a window is a plain interval on each field.
-fn keep_union(cell: &Cell<'_>, union: &[Prepared], selection: &mut Selection) {
+pub(super) fn keep_area(cell: &Cell<'_>, area: &Area, selection: &mut Selection) {
     let bounds = &cell.header.bounds;
-    if let ([only], Some(shape)) = (union, bounds.shapes.single()) {
-        return keep_shape(cell, &only.window, shape, selection);
+    let (mut parts, only_shape) = (area.0.iter().filter(|part| part.reach.meets(bounds)), bounds.shapes.single());
+    let (first, second) = (parts.next(), parts.next());
+    if let (Some(only), None, Some(shape)) = (first, second, only_shape) {
+        return keep_part(cell, only, shape, selection);
     }
     let candidates = *selection;
     selection.keep_groups(0);
-    for Prepared { window, .. } in union.iter().filter(|one| one.reach.meets(bounds)) {
-        for shape in window.admitted_shapes().and(bounds.shapes).iter() {
+    for part in first.into_iter().chain(second).chain(parts) {
+        for shape in part.window.admitted_shapes().and(bounds.shapes).iter() {
             let mut more = candidates;
-            cell.lanes[TAG].keep_bits(Entry::SHAPE_BITS, shape.number(), cell.groups, &mut more);
-            keep_shape(cell, window, shape, &mut more);
+            more.remove(selection);
+            if only_shape.is_none() {
+                cell.lanes[TAG].keep_bits(Entry::SHAPE_BITS, shape.number(), cell.groups, &mut more);
+            }
+            keep_part(cell, part, shape, &mut more);
             selection.add(&more);
         }
+    }
+}
+
+#[inline]
+fn keep_part(cell: &Cell<'_>, part: &Part, shape: Shape, selection: &mut Selection) {
+    keep_shape(cell, &part.window, shape, selection);
+    for series in &part.series {
+        let near = series.near(&cell.header.bounds);
+        if near.is_empty() {
+            return selection.keep_groups(0);
+        }
+        keep_shape(cell, &series.cover(near.clone()), shape, selection);
+        selection.retain(|index| {
+            let start = signed(cell.field(START, index));
+            let extent = match shape.class() {
+                Class::Finite => (start, start.wrapping_add_unsigned(cell.field(DURATION, index))),
+                Class::OpenEnd => (start, i64::MAX),
+                _ => (i64::MIN, start),
+            };
+            series.admits(near.clone(), shape, extent)
+        });
     }
 }
 

@@ -198,7 +198,7 @@ impl LockBudget {
     /// A name for each combination of values that the query allows these keys, unless there are too many.
     fn names(&self, query: &Query, mut positions: RangeInclusive<usize>) -> Option<Vec<Name>> {
         positions.try_fold(vec![Name::NO_KEYS], |names, position| {
-            let values = query.key_values(position).filter(|values| names.len() * values.len() <= self.limit)?;
+            let values = query.key_values(position, self.limit / names.len().max(1))?;
             Some(names.iter().flat_map(|name| values.iter().map(|&value| name.with_key(position, value))).collect())
         })
     }

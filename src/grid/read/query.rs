@@ -1,129 +1,138 @@
 //! A conjunction of conditions, and the links of a directory page that it has to follow.
 
-use super::window::{Reach, Window};
+use super::area::Area;
+use super::values::Values;
+use super::window::Window;
 use crate::grid::bounds::Bounds;
 use crate::grid::entry::{Entry, MAX_KEYS};
+use crate::grid::error::Result;
 use crate::grid::order::{Axis, first_with_keys};
 use crate::grid::page::Directory;
 use crate::grid::page::directory::last_slot;
 
-pub(super) struct Prepared {
-    pub window: Window,
-    pub reach: Reach,
-}
-
-impl From<Window> for Prepared {
-    fn from(window: Window) -> Self {
-        Self { window, reach: window.reach() }
-    }
-}
-
-#[derive(Default)]
-pub(super) struct KeyCondition {
-    /// Whether the key must be NULL, or must not be.
-    pub null: Option<bool>,
-    /// The sort keys that it may have, ascending. Unconstrained if empty.
-    pub values: Vec<i64>,
-}
+/// Two areas are merged into one, which prunes better and filters quicker, while that has at most this many parts.
+const MERGED_PARTS: usize = 64;
 
 /// Starts out matching every entry. Reusing one for the next query allocates nothing in the common cases.
+#[derive(Clone)]
 pub struct Query {
-    pub(super) keys: [KeyCondition; MAX_KEYS],
-    pub(super) window: Prepared,
-    /// An entry must also lie in one window of each.
-    pub(super) unions: Vec<Vec<Prepared>>,
-    /// Entries here are returned for the caller to decide.
-    pub(super) doubtful: Vec<Reach>,
+    /// `None` for a key without a condition.
+    pub(super) keys: [Option<Values>; MAX_KEYS],
+    pub(super) area: Area,
+    /// An entry must also lie in each of these.
+    pub(super) more_areas: Vec<Area>,
+    /// Matches here are returned for the caller to decide.
+    pub(super) doubtful: Area,
+    /// So is every match, if this is set.
+    pub(super) is_lossy: bool,
+    is_loose: bool,
 }
 
 impl Default for Query {
     fn default() -> Self {
-        Self { keys: Default::default(), window: Window::ALL.into(), unions: Vec::new(), doubtful: Vec::new() }
+        Self {
+            keys: Default::default(),
+            area: Window::ALL.into(),
+            more_areas: Vec::new(),
+            doubtful: Area::default(),
+            is_lossy: false,
+            is_loose: false,
+        }
     }
 }
 
 impl Query {
     pub fn clear(&mut self) {
-        for key in &mut self.keys {
-            key.null = None;
-            key.values.clear();
-        }
-        self.window = Window::ALL.into();
-        self.unions.clear();
-        self.doubtful.clear();
+        self.keys = Default::default();
+        self.area.0.clear();
+        self.area.add_window(Window::ALL);
+        self.more_areas.clear();
+        self.doubtful.0.clear();
+        (self.is_lossy, self.is_loose) = (false, false);
     }
 
-    /// Requires the range to lie in one of `windows`.
-    pub fn require(&mut self, windows: &[Window]) {
-        match windows {
-            [] => self.window = Window::NONE.into(),
-            [only] => self.window = self.window.window.intersection(only).into(),
-            _ => self.unions.push(windows.iter().map(|&window| window.into()).collect()),
-        }
+    #[inline]
+    pub fn require_window(&mut self, window: &Window) {
+        self.area.narrow(window);
     }
 
-    /// Asks for a recheck of whatever is returned from `window`.
-    pub fn doubt(&mut self, window: &Window) {
-        self.doubtful.push(window.reach());
-    }
-
-    /// Requires a key to be one of `values`, which this sorts.
-    pub fn require_key(&mut self, position: usize, values: &mut [i64]) {
-        values.sort_unstable();
-        self.require_nullness(position, false);
-        self.require_sort_keys(position, values);
-    }
-
-    pub fn require_nullness(&mut self, position: usize, null: bool) {
-        if self.keys[position].null.replace(null) == Some(!null) {
-            self.require(&[]);
-        }
-        if null {
-            self.require_sort_keys(position, &[Entry::sort_key(None)]);
-        }
-    }
-
-    fn require_sort_keys(&mut self, position: usize, sorted: &[i64]) {
-        let values = &mut self.keys[position].values;
-        if values.is_empty() {
-            values.extend_from_slice(sorted);
-            values.dedup();
+    pub fn require(&mut self, area: Area) {
+        if area.part_count() <= 1 || self.area.part_count() * area.part_count() <= MERGED_PARTS {
+            self.area = self.area.intersection(&area);
         } else {
-            values.retain(|value| sorted.binary_search(value).is_ok());
+            self.area.narrow(&area.hull());
+            self.more_areas.push(area);
         }
-        if values.is_empty() {
-            self.require(&[]);
+    }
+
+    /// Asks for a recheck of the matches in `area`.
+    pub fn doubt(&mut self, area: Area) {
+        self.doubtful.add(area);
+    }
+
+    /// The same where most of them may well fail it.
+    pub fn doubt_loosely(&mut self, area: Area) {
+        self.doubt(area);
+        self.is_loose = true;
+    }
+
+    /// Whether the number of matches is just an upper limit on those that pass.
+    pub fn is_loose(&self) -> bool {
+        self.is_loose
+    }
+
+    pub fn doubt_all(&mut self) {
+        self.is_lossy = true;
+    }
+
+    pub fn doubts(&self) -> &Area {
+        &self.doubtful
+    }
+
+    pub fn require_key(&mut self, position: usize, values: Values) -> Result<()> {
+        let values = match &self.keys[position] {
+            Some(earlier) => earlier.intersection(&values)?,
+            None => values,
+        };
+        if values.is_none() {
+            self.require_window(&Window::NONE);
         }
+        self.keys[position] = Some(values);
+        Ok(())
     }
 
     /// Every match lies in one of these. They may cover more.
     pub fn cover(&self) -> impl Iterator<Item = Window> {
-        let shortest = self.unions.iter().min_by_key(|union| union.len());
-        let parts = shortest.map_or(std::slice::from_ref(&self.window), Vec::as_slice);
-        parts.iter().map(|part| part.window.intersection(&self.window.window))
+        self.area.windows().copied()
     }
 
-    /// The sort keys that a match may have at `position`, if they are restricted to a list.
-    pub fn key_values(&self, position: usize) -> Option<&[i64]> {
-        Some(&self.keys[position].values[..]).filter(|values| !values.is_empty())
+    /// The sort keys that a match may have at `position`, if there are at most `limit`.
+    pub fn key_values(&self, position: usize, limit: usize) -> Option<Vec<i64>> {
+        self.keys[position].as_ref()?;
+        let next = |previous: &i64| self.next_key(position, previous.checked_add(1)?);
+        let values: Vec<i64> = std::iter::successors(self.next_key(position, i64::MIN), next).take(limit + 1).collect();
+        (values.len() <= limit).then_some(values)
     }
 
-    pub(super) fn is_impossible(&self) -> bool {
-        self.window.reach.is_nothing()
+    pub fn is_impossible(&self) -> bool {
+        self.area.is_empty()
     }
 
     #[inline]
     fn meets(&self, bounds: &Bounds) -> bool {
-        self.window.reach.meets(bounds)
-            && self.unions.iter().all(|union| union.iter().any(|one| one.reach.meets(bounds)))
+        self.area.meets(bounds) && self.more_areas.iter().all(|area| area.meets(bounds))
     }
 
     /// Lists the slots that may hold matches. This is the search of the paper's Algorithm 3, by each link's own bounds.
     pub(super) fn select(&self, directory: &Directory<'_>, key_count: usize, slots: &mut Vec<usize>) {
         let count = directory.count();
-        if self.keys.iter().all(|key| key.values.is_empty()) {
-            slots.extend((0..count).filter(|&slot| self.meets(&directory.bounds(slot))));
-            return;
+        if self.keys.iter().all(Option::is_none) {
+            let hull = match &self.area.0[..] {
+                [only] => only.reach,
+                _ => self.area.hull().reach(),
+            };
+            let near = (0..count).filter(|&slot| hull.meets(&directory.bounds(slot)));
+            return slots.extend(near.filter(|&slot| self.meets(&directory.bounds(slot))));
         }
         let mut slot = 0;
         while slot < count
@@ -143,24 +152,27 @@ impl Query {
         }
     }
 
+    /// The least place at or after `floor` where a key that meets its condition sorts.
+    fn next_key(&self, position: usize, floor: i64) -> Option<i64> {
+        let Some(values) = &self.keys[position] else { return Some(floor) };
+        let null = Some(Entry::sort_key(None)).filter(|&null| values.null && null >= floor);
+        values.at_least(floor.into()).and_then(|least| least.try_into().ok()).into_iter().chain(null).min()
+    }
+
     /// The least keys at or after `keys` that the conditions allow.
     fn next_keys(&self, mut keys: [i64; MAX_KEYS], key_count: usize) -> Option<[i64; MAX_KEYS]> {
-        let at_least = |position: usize, floor: i64| match &self.keys[position].values[..] {
-            [] => Some(floor),
-            values => values.get(values.partition_point(|&value| value < floor)).copied(),
-        };
         let Some(mismatch) =
-            (0..key_count).find(|&position| at_least(position, keys[position]) != Some(keys[position]))
+            (0..key_count).find(|&position| self.next_key(position, keys[position]) != Some(keys[position]))
         else {
             return Some(keys);
         };
         // As on an odometer: advance the last position that can, and reset those after it.
         let (position, value) = (0..=mismatch)
             .rev()
-            .find_map(|position| Some((position, at_least(position, keys[position].checked_add(1)?)?)))?;
+            .find_map(|position| Some((position, self.next_key(position, keys[position].checked_add(1)?)?)))?;
         keys[position] = value;
         for (later, key) in keys.iter_mut().enumerate().take(key_count).skip(position + 1) {
-            *key = at_least(later, i64::MIN)?;
+            *key = self.next_key(later, i64::MIN)?;
         }
         Some(keys)
     }

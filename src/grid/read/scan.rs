@@ -1,6 +1,6 @@
 //! Runs a query, a cell at a time.
 
-use super::filter::filter;
+use super::filter::{filter, keep_area};
 use super::query::Query;
 use super::walk::Walk;
 use crate::grid::Grid;
@@ -21,12 +21,12 @@ pub struct Scan {
     walk: Walk,
 }
 
-/// The matches in one cell, which is locked and current for as long as this exists.
+/// Some matches in one cell, which is locked and current for as long as this exists.
 pub struct Matches<'a> {
     cell: &'a Cell<'a>,
     selection: &'a Selection,
     count: usize,
-    /// Some may lie in a window that the query doubts.
+    /// Whether they lie where the query has doubts.
     pub doubtful: bool,
 }
 
@@ -36,8 +36,12 @@ impl Scan {
         if self.query.is_impossible() { self.walk.stop() } else { self.walk.restart() }
     }
 
-    /// Shows `visit` the next cell that has matches; false when there is none left.
-    pub fn next<S: Store>(&mut self, grid: &Grid<S>, visit: impl FnOnce(&Matches<'_>) -> Result<()>) -> Result<bool> {
+    /// Shows `visit` the matches of the next cell that has any: the sure ones, then the doubtful. False at the end.
+    pub fn next<S: Store>(
+        &mut self,
+        grid: &Grid<S>,
+        mut visit: impl FnMut(&Matches<'_>) -> Result<()>,
+    ) -> Result<bool> {
         let (query, key_count) = (&self.query, grid.config.key_count);
         while let Some(found) = self.walk.next(grid, |directory, slots| query.select(directory, key_count, slots))? {
             if found.step.child.role != Role::Cell {
@@ -56,8 +60,19 @@ impl Scan {
             if selection.is_empty() {
                 continue;
             }
-            let doubtful = query.doubtful.iter().any(|reach| reach.meets(&cell.header.bounds));
-            visit(&Matches { cell: &cell, selection: &selection, count: selection.count(), doubtful })?;
+            let mut show = |selection: &Selection, doubtful: bool| match selection.count() {
+                0 => Ok(()),
+                count => visit(&Matches { cell: &cell, selection, count, doubtful }),
+            };
+            if query.is_lossy || !query.doubtful.meets(&cell.header.bounds) {
+                show(&selection, query.is_lossy)?;
+            } else {
+                let mut doubtful = selection;
+                keep_area(&cell, &query.doubtful, &mut doubtful);
+                selection.remove(&doubtful);
+                show(&selection, false)?;
+                show(&doubtful, true)?;
+            }
             return Ok(true);
         }
         Ok(false)

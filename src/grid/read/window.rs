@@ -1,14 +1,14 @@
 //! A box of range values. Every condition on a range is one window or a union of them.
 
 use crate::grid::bounds::{Bounds, Span};
-use crate::grid::entry::{Bound, Bracket, Class, Entry, Period, Shape, Shapes, Tid};
+use crate::grid::entry::{Bound, Bracket, Class, Period, Shape, Shapes};
 
 /// Orders bounds as PostgreSQL does. An inclusive bound lies at four times its value, an exclusive one a step inside
 /// its range, and an absent one beyond all others. So brackets are kept, and no value is shifted by a tick.
 type Position = i128;
 
-const FAR: Position = 1 << 70;
-const ANYWHERE: Span<Position> = Span::new(-FAR, FAR);
+const FAR: Position = (1 << 65) + 64;
+pub(super) const ANYWHERE: Span<Position> = Span::new(-FAR, FAR);
 
 fn position(bound: Bound, inward: Position) -> Position {
     match bound {
@@ -27,16 +27,36 @@ impl Period {
     }
 }
 
-fn from(position: Position) -> Span<Position> {
+pub(super) fn from(position: Position) -> Span<Position> {
     Span::new(position, FAR)
 }
 
-fn until(position: Position) -> Span<Position> {
+pub(super) fn until(position: Position) -> Span<Position> {
     Span::new(-FAR, position)
 }
 
 fn at(position: Position) -> Span<Position> {
     Span::new(position, position)
+}
+
+/// The positions that bounds with these values can have. An absent bound counts as an extreme value.
+pub(super) fn positions_of(values: Span<i64>) -> Span<Position> {
+    Span::new(
+        if values.min == i64::MIN { -FAR } else { 4 * Position::from(values.min) - 1 },
+        if values.max == i64::MAX { FAR } else { 4 * Position::from(values.max) + 1 },
+    )
+}
+
+/// The positions of the bounds of an entry with this shape and extent.
+#[inline]
+pub(super) fn positions_in(shape: Shape, start: i64, end: i64) -> (Position, Position) {
+    let position = |bracket: Bracket, value: i64, inward: Position| match bracket {
+        Bracket::Inclusive => 4 * Position::from(value),
+        Bracket::Exclusive => 4 * Position::from(value) + inward,
+        Bracket::Absent => -inward * FAR,
+    };
+    let (lower, upper) = shape.brackets();
+    (position(lower, start, 1), position(upper, end, -1))
 }
 
 /// The values whose position, `shift` away from an inclusive bound's, lies in `span`.
@@ -56,7 +76,7 @@ pub struct Window {
 impl Window {
     pub const ALL: Self = Self::shapes(Shapes::ALL);
     pub const NONE: Self = Self::shapes(Shapes::NONE);
-    const EMPTY: Self = Self::shapes(Shapes::EMPTY);
+    pub const EMPTY: Self = Self::shapes(Shapes::EMPTY);
 
     pub const fn shapes(shapes: Shapes) -> Self {
         Self { shapes, lower: ANYWHERE, upper: ANYWHERE, durations: Span::<u64>::ALL }
@@ -66,8 +86,12 @@ impl Window {
     fn around(period: Period, if_empty: Self, spans: impl FnOnce(Position, Position) -> [Span<Position>; 2]) -> Self {
         period.positions().map_or(if_empty, |(lower, upper)| {
             let [lower, upper] = spans(lower, upper);
-            Self { lower, upper, ..Self::shapes(Shapes::RANGES) }
+            Self::between(lower, upper)
         })
+    }
+
+    pub(super) fn between(lower: Span<Position>, upper: Span<Position>) -> Self {
+        Self { lower, upper, ..Self::shapes(Shapes::RANGES) }
     }
 
     pub fn lasting(min: i128, max: i128) -> Self {
@@ -89,11 +113,6 @@ impl Window {
 
     pub fn containing(period: Period) -> Self {
         Self::around(period, Self::shapes(Shapes::RANGES.or(Shapes::EMPTY)), |lower, upper| [until(lower), from(upper)])
-    }
-
-    /// Leaves out the empty range, which lies within every other.
-    pub fn within(period: Period) -> Self {
-        Self::around(period, Self::NONE, |lower, upper| [from(lower), until(upper)])
     }
 
     pub fn equal_to(period: Period) -> Self {
@@ -124,13 +143,6 @@ impl Window {
         Self::around(period, Self::NONE, |lower, _| [from(lower), ANYWHERE])
     }
 
-    pub fn adjacent_to(period: Period) -> [Self; 2] {
-        [
-            Self::around(period, Self::NONE, |lower, _| [ANYWHERE, at(lower - 1)]),
-            Self::around(period, Self::NONE, |_, upper| [at(upper + 1), ANYWHERE]),
-        ]
-    }
-
     pub fn intersection(&self, other: &Self) -> Self {
         Self {
             shapes: self.shapes.and(other.shapes),
@@ -140,18 +152,47 @@ impl Window {
         }
     }
 
-    pub fn contains(&self, period: Period) -> bool {
-        let entry = Entry::new(&[], period, Tid { block: 0, offset: 0 });
-        let meets = |Fields { starts, finite }: Fields| {
-            let end = entry.start.wrapping_add_unsigned(entry.duration);
-            starts.contains(entry.start)
-                && finite.is_none_or(|(durations, ends)| durations.contains(entry.duration) && ends.contains(end))
-        };
-        self.fields(entry.shape).is_some_and(meets)
+    /// The least window that covers both, neither of which is empty.
+    pub(super) fn hull(&self, other: &Self) -> Self {
+        Self {
+            shapes: self.shapes.or(other.shapes),
+            lower: self.lower.hull(other.lower),
+            upper: self.upper.hull(other.upper),
+            durations: self.durations.hull(other.durations),
+        }
     }
 
-    pub(super) fn admitted_shapes(&self) -> Shapes {
+    /// Windows that together hold all that this one leaves out, except NULL.
+    pub fn complement(&self) -> Vec<Self> {
+        let outside = |span: Span<Position>| [until(span.min - 1), from(span.max + 1)];
+        let lengths = [(0, i128::from(self.durations.min) - 1), (i128::from(self.durations.max) + 1, FAR)];
+        std::iter::once(Self::shapes(Shapes::ALL.without(Shapes::NULL).without(self.shapes)))
+            .chain(outside(self.lower).map(|lower| Self::between(lower, ANYWHERE)))
+            .chain(outside(self.upper).map(|upper| Self::between(ANYWHERE, upper)))
+            .chain(lengths.map(|(min, max)| Self::lasting(min, max)))
+            .collect()
+    }
+
+    /// True only if nothing lies in it.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.shapes == Shapes::NONE || self.lower.is_empty() || self.upper.is_empty() || self.durations.is_empty()
+    }
+
+    pub fn admitted_shapes(&self) -> Shapes {
         self.shapes
+    }
+
+    /// The values that the lower and the upper bound may have with these brackets. For an absent bound, all or none.
+    #[inline]
+    pub fn bound_values(&self, lower: Bracket, upper: Bracket) -> (Span<i64>, Span<i64>) {
+        let side = |span: Span<Position>, bracket: Bracket, inward: Position| match bracket {
+            Bracket::Absent if span.contains(-inward * FAR) => Span::<i64>::ALL,
+            Bracket::Absent => Span::<i64>::NONE,
+            Bracket::Inclusive => values(span, 0),
+            Bracket::Exclusive => values(span, inward),
+        };
+        (side(self.lower, lower, 1), side(self.upper, upper, -1))
     }
 
     /// A quick test against the bounds of pages, which hold values and not positions.
@@ -169,10 +210,9 @@ impl Window {
             ends.max = ends.max.min(starts.max.saturating_add_unsigned(self.durations.max));
             durations = Some(self.durations);
         }
-        let impossible = self.lower.is_empty() || self.upper.is_empty() || self.durations.is_empty();
         let least_exclusive_end = saturated(Span::new(self.upper.min + 2, FAR)).min;
         Reach {
-            shapes: if impossible { Shapes::NONE } else { self.shapes },
+            shapes: if self.is_empty() { Shapes::NONE } else { self.shapes },
             starts,
             ends,
             least_exclusive_end,
@@ -182,14 +222,8 @@ impl Window {
 
     /// The exact condition on the stored fields of entries of one shape, if any can meet it.
     pub(super) fn fields(&self, shape: Shape) -> Option<Fields> {
-        let side = |span: Span<Position>, bracket: Bracket, inward: Position| match bracket {
-            Bracket::Absent if span.contains(-inward * FAR) => Span::<i64>::ALL,
-            Bracket::Absent => Span::<i64>::NONE,
-            Bracket::Inclusive => values(span, 0),
-            Bracket::Exclusive => values(span, inward),
-        };
         let (lower, upper) = shape.brackets();
-        let (starts, ends) = (side(self.lower, lower, 1), side(self.upper, upper, -1));
+        let (starts, ends) = self.bound_values(lower, upper);
         let placed_by = |starts: Span<i64>| Fields { starts, finite: None };
         match shape.class() {
             _ if !self.shapes.meets(Shapes::only(shape)) => None,
@@ -210,19 +244,15 @@ pub struct Fields {
 
 #[derive(Debug, Clone, Copy)]
 pub struct Reach {
-    shapes: Shapes,
-    starts: Span<i64>,
-    ends: Span<i64>,
+    pub(super) shapes: Shapes,
+    pub(super) starts: Span<i64>,
+    pub(super) ends: Span<i64>,
     /// Spares a query the many rows that end exactly where it begins, as they do on dates.
     least_exclusive_end: i64,
-    durations: Option<Span<u64>>,
+    pub(super) durations: Option<Span<u64>>,
 }
 
 impl Reach {
-    pub fn is_nothing(&self) -> bool {
-        self.shapes == Shapes::NONE
-    }
-
     /// False only if no entry within `bounds` can match.
     #[inline]
     pub fn meets(&self, bounds: &Bounds) -> bool {

@@ -33,8 +33,8 @@ fn only_the_fourth_prescription_meets_both_conditions_when_fifteen_days_is_left_
     let grid = built(Config::new(0, DimensionOrder::TimeDuration, Some(2), 90), &prescriptions);
     for (longest, expected) in [(14, &prescriptions[3..]), (15, &prescriptions[2..])] {
         let mut query = Query::default();
-        query.require(&[Window::overlapping(half_open(15, 45))]);
-        query.require(&[Window::lasting(5, longest)]);
+        query.require_window(&Window::overlapping(half_open(15, 45)));
+        query.require_window(&Window::lasting(5, longest));
         assert_eq!(run(&grid, query).unwrap(), expected);
     }
 }

@@ -24,11 +24,13 @@ fn pages_read(grid: &Grid<Memory>, entries: &[Entry]) -> [usize; 4] {
             for like in entries.iter().step_by(entries.len() / 40) {
                 let mut query = Query::default();
                 if let Some(length) = length {
-                    query.require(&[Window::overlapping(half_open(like.start, like.start + length))]);
+                    query.require_window(&Window::overlapping(half_open(like.start, like.start + length)));
                 }
                 if by_duration {
-                    query
-                        .require(&[Window::lasting(like.duration.into(), (like.duration + like.duration / 10).into())]);
+                    query.require_window(&Window::lasting(
+                        like.duration.into(),
+                        (like.duration + like.duration / 10).into(),
+                    ));
                 }
                 assert!(!run(grid, query).unwrap().is_empty());
             }
@@ -112,7 +114,7 @@ fn an_entry_that_packs_badly_goes_into_a_tightly_packed_cell() {
 fn rows_that_end_just_where_a_query_begins_are_not_read() {
     let grid = built(config(None), &(0..20_000).map(|number| row(number, 5, 5)).collect::<Vec<_>>());
     let (mut query, before) = (Query::default(), grid.store.0.reads.get());
-    query.require(&[Window::overlapping(half_open(10, 11))]);
+    query.require_window(&Window::overlapping(half_open(10, 11)));
     assert_eq!((run(&grid, query).unwrap(), grid.store.0.reads.get() - before), (Vec::new(), 1));
 }
 

@@ -1,7 +1,7 @@
 //! Predicate locks: every match conflicts, and little else does.
 
 use super::model::{Source, half_open, tid};
-use crate::grid::{Bound, Entry, Lock, LockBudget, LockTable, MAX_KEYS, Period, Query, Window};
+use crate::grid::{Bound, Entry, Lock, LockBudget, LockTable, MAX_KEYS, Period, Query, Values, Window};
 use fastrand::Rng;
 use std::cell::Cell;
 use std::collections::BTreeSet;
@@ -27,9 +27,9 @@ fn conflicts(locks: &BTreeSet<Lock>, entry: &Entry, key_count: usize) -> bool {
 
 fn overlapping(key: Option<i64>, period: Period) -> Query {
     let mut query = Query::default();
-    query.require(&[Window::overlapping(period)]);
+    query.require_window(&Window::overlapping(period));
     if let Some(key) = key {
-        query.require_key(0, &mut [key]);
+        query.require_key(0, Values::only(key.into())).unwrap();
     }
     query
 }

@@ -1,7 +1,10 @@
 //! Random rows and queries, and the plain list that says what the answers are.
 
 use super::memory::Memory;
-use crate::grid::{Bound, Config, DimensionOrder, Entry, Grid, Period, Query, Scan, Shapes, Tid, Window};
+use crate::grid::{
+    Area, Bound, Config, DimensionOrder, Entry, Form, Grid, Period, Query, Scan, Series, Shapes, Tid, Unsorted, Values,
+    Window,
+};
 use fastrand::Rng;
 use std::collections::BTreeSet;
 
@@ -125,13 +128,19 @@ impl Source {
             0..3 => (vec![Window::overlapping(other)], versus(|p, o| p.0 <= o.1 && o.0 <= p.1)),
             3 if other == Period::Empty => (vec![Window::containing(other)], Box::new(|period| period != Period::Null)),
             3 => (vec![Window::containing(other)], versus(|p, o| p.0 <= o.0 && o.1 <= p.1)),
-            4 => (vec![Window::within(other)], versus(|p, o| o.0 <= p.0 && p.1 <= o.1)),
+            4 => (
+                Window::overlapping(other).complement(),
+                Box::new(move |period| {
+                    period != Period::Null
+                        && !edges(period).zip(edges(other)).is_some_and(|(p, o)| p.0 <= o.1 && o.0 <= p.1)
+                }),
+            ),
             5 => (vec![Window::equal_to(other)], Box::new(move |period| period == other)),
             6 => (vec![Window::before(other)], versus(|p, o| p.1 < o.0)),
             7 => (vec![Window::after(other)], versus(|p, o| p.0 > o.1)),
             8 => (vec![Window::ending_by(other)], versus(|p, o| p.1 <= o.1)),
             9 => (vec![Window::starting_from(other)], versus(|p, o| p.0 >= o.0)),
-            10 => (Window::adjacent_to(other).to_vec(), versus(|p, o| touches(p.1, o.0) || touches(o.1, p.0))),
+            10 => (vec![Window::ending_from(other)], versus(|p, o| p.1 >= o.1)),
             11 => (
                 vec![Window::starting(a, b)],
                 Box::new(move |period| matches!(period, Period::Range(lower, _) if value_within(lower))),
@@ -154,24 +163,60 @@ impl Source {
         }
     }
 
+    /// A list of ranges as a series, and as a test written without one.
+    fn listed_condition(&mut self) -> (Area, Box<dyn Fn(Period) -> bool>) {
+        let ranges: Vec<Period> = (0..self.rng.usize(..40)).map(|_| self.period()).collect();
+        let (kind, mut list) = (self.rng.usize(..6), Unsorted::default());
+        for (lower, upper) in ranges.iter().filter_map(|range| range.positions()) {
+            let pairs = [
+                (lower, upper),
+                (lower, upper),
+                (upper, lower),
+                (lower, upper),
+                (upper + 1, upper + 1),
+                (lower - 1, lower - 1),
+            ];
+            list.push(pairs[kind].0, pairs[kind].1).unwrap();
+        }
+        let (form, spans, test): (_, _, fn(Edges, Edges) -> bool) = match kind {
+            0 => (Form::Overlapping, list.into_union(&|| ()), |p, o| p.0 <= o.1 && o.0 <= p.1),
+            1 => (Form::Within, list.into_stairs(&|| ()), |p, o| o.0 <= p.0 && p.1 <= o.1),
+            2 => (Form::Containing, list.into_stairs(&|| ()), |p, o| p.0 <= o.0 && o.1 <= p.1),
+            3 => (Form::EqualTo, list.into_pairs(&|| ()), |p, o| p == o),
+            4 => (Form::LowerAt, list.into_union(&|| ()), |p, o| touches(o.1, p.0)),
+            _ => (Form::UpperAt, list.into_union(&|| ()), |p, o| touches(p.1, o.0)),
+        };
+        let any =
+            move |period| ranges.iter().any(|&other| edges(period).zip(edges(other)).is_some_and(|(p, o)| test(p, o)));
+        (Series { form, spans: spans.into() }.into(), Box::new(any))
+    }
+
     /// A random query, with the entries of `list` that match it.
     pub fn query(&mut self, list: &[Entry]) -> (Query, Vec<Entry>) {
         let (mut query, mut expected) = (Query::default(), list.to_vec());
         for _ in 0..self.rng.u8(..3) {
-            let (windows, test) = self.condition();
-            query.require(&windows);
+            let (area, test) = if self.rng.u8(..4) == 0 {
+                self.listed_condition()
+            } else {
+                let (windows, test) = self.condition();
+                (windows.into_iter().collect(), test)
+            };
+            query.require(area);
             expected.retain(|entry| test(entry.period(self.has_infinities)));
         }
         for _ in 0..self.rng.usize(..=self.key_count) {
             let position = self.rng.usize(..self.key_count);
             if self.rng.u8(..5) == 0 {
                 let null = self.rng.bool();
-                query.require_nullness(position, null);
+                query.require_key(position, if null { Values::NULL } else { Values::NOT_NULL }).unwrap();
                 expected.retain(|entry| entry.key(position).is_none() == null);
             } else {
-                let mut values: Vec<i64> = (0..self.rng.u8(1..4)).map(|_| self.key()).collect();
-                query.require_key(position, &mut values);
-                expected.retain(|entry| entry.key(position).is_some_and(|key| values.contains(&key)));
+                let (null, reach) = (self.rng.u8(..8) == 0, i128::from(self.rng.u8(..8) == 0));
+                let keys: Vec<i128> = (0..self.rng.u8(1..4)).map(|_| self.key().into()).collect();
+                let spans: Vec<Values> = keys.iter().map(|&key| Values::between(key, key + reach)).collect();
+                query.require_key(position, Values { null, ..Values::union(&spans, &|| ()).unwrap() }).unwrap();
+                let is_listed = |own: i64| keys.iter().any(|&key| (key..=key + reach).contains(&own.into()));
+                expected.retain(|entry| entry.key(position).map_or(null, is_listed));
             }
         }
         expected.sort_by_key(Entry::tid);

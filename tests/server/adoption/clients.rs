@@ -20,8 +20,9 @@ fn run(db: &Database, recipe: &str, arguments: &[&str]) -> String {
 fn assert_recipe_works(recipe: &str) -> Database<'static> {
     let db = Database::without_extension(Server::shared());
     run(&db, recipe, &["migrate"]);
-    let rdindexes =
-        db.rows("SELECT indexname FROM pg_indexes WHERE indexdef LIKE '%USING rdindex%' ORDER BY indexname");
+    let rdindexes = db.rows(
+        "SELECT indexname FROM pg_indexes WHERE tablename = 'bookings' AND indexdef LIKE '%USING rdindex%' ORDER BY 1",
+    );
     assert_eq!(rdindexes, ["bookings_period", "no_double_booking"]);
     db.run(&read("examples/sample_bookings.sql"));
 
@@ -65,4 +66,33 @@ fn sqlalchemy() {
 fn django() {
     let db = assert_recipe_works(DJANGO);
     assert_eq!(run(&db, DJANGO, &["makemigrations", "--dry-run"]), "No changes detected");
+}
+
+/// The recipe's filters on two columns find what they do without the index, and the index returns nothing else.
+fn assert_filters_use_the_index(recipe: &str) {
+    let db = Database::without_extension(Server::shared());
+    run(&db, recipe, &["migrate"]);
+    db.run(&read("examples/sample_trips.sql"));
+    db.run("SELECT pg_stat_force_next_flush()");
+    db.run("SELECT pg_stat_reset()");
+    let found = run(&db, recipe, &["trips"]);
+    assert!(found.lines().count() == 6 && !found.contains("[]"), "{found}");
+
+    db.wait_for("SELECT seq_scan + idx_scan >= 6 FROM pg_stat_user_tables WHERE relname = 'trips'");
+    let usage = "SELECT idx_scan, idx_tup_read FROM pg_stat_user_indexes WHERE indexrelname = 'trips_times'";
+    assert_eq!(db.rows(usage), [format!("6|{}", found.matches(',').count() + 6)]);
+    db.run("DROP INDEX trips_times");
+    assert_eq!(run(&db, recipe, &["trips"]), found);
+}
+
+#[test]
+#[cfg_attr(not(feature = "test_python"), ignore = "needs Python packages, which scripts/test installs")]
+fn sqlalchemy_with_two_columns() {
+    assert_filters_use_the_index("examples/sqlalchemy_two_columns.py");
+}
+
+#[test]
+#[cfg_attr(not(feature = "test_python"), ignore = "needs Python packages, which scripts/test installs")]
+fn django_with_two_fields() {
+    assert_filters_use_the_index(DJANGO);
 }

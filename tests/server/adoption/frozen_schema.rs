@@ -4,8 +4,11 @@
 use std::fs;
 use std::path::PathBuf;
 
+use postgres::error::SqlState;
+
 use super::{in_checkout, is_freezing};
-use crate::harness::{Database, Server, output_of};
+use crate::fixtures::bookings;
+use crate::harness::{Database, Scan, Server, output_of};
 
 /// The extension's objects as SQL. Only a dump for `pg_upgrade` spells them out.
 fn schema(db: &Database) -> Vec<String> {
@@ -22,7 +25,7 @@ fn extension_dir(db: &Database) -> PathBuf {
 /// Installs a frozen script under a version name of its own, as the real name may be taken by
 /// the script under test, and relabels it by an empty upgrade.
 fn install_frozen(db: &Database, version: &str, script: &str) {
-    let alias = format!("frozen{}", std::process::id());
+    let alias = format!("frozen{}", db.name.replace('_', ""));
     let install = extension_dir(db).join(format!("rd_index--{alias}.sql"));
     let relabel = extension_dir(db).join(format!("rd_index--{alias}--{version}.sql"));
     fs::write(&install, script).unwrap();
@@ -65,6 +68,32 @@ fn every_released_schema_upgrades_to_that_of_a_fresh_install() {
              Raise the version and write an upgrade script; see docs/contributing.md."
         );
     }
+}
+
+#[test]
+fn the_first_schema_serves_under_today_s_library_until_it_is_updated() {
+    let db = Database::without_extension(Server::shared());
+    install_frozen(
+        &db,
+        "0.1.0",
+        &fs::read_to_string(in_checkout("tests/fixtures/schema/rd_index--0.1.0.sql")).unwrap(),
+    );
+    bookings::create(&db, 5000);
+    db.run(&bookings::create_index("room, period", ""));
+    db.run("CREATE TABLE trips (started_at timestamp, ended_at timestamp)");
+    let pair = "CREATE INDEX ON trips USING rdindex (started_at, ended_at)";
+    db.fails(pair, &SqlState::UNDEFINED_OBJECT);
+    for _ in 0..2 {
+        for condition in
+            [bookings::OVERLAP, "room < 8 AND upper(period) IS NULL", "room = 7 AND duration(period) > '1 day'"]
+        {
+            assert!(db.assert_same_rows(&bookings::periods(condition), Scan::ALL) > 0);
+        }
+        assert!(db.assert_same_outcome(&bookings::periods("room < 3")).unwrap() > 0);
+        assert!(db.holds("SELECT bool_and(amvalidate(c.oid)) FROM pg_opclass c JOIN pg_am ON pg_am.oid = opcmethod WHERE amname = 'rdindex'"));
+        db.run("ALTER EXTENSION rd_index UPDATE");
+    }
+    db.run(pair);
 }
 
 #[test]

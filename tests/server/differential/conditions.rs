@@ -2,7 +2,6 @@
 
 use super::definitions::WELL_FORMED;
 use super::draft::{Draft, Outer, Spelling};
-use super::known_faults;
 use super::types::{KEYS, Key};
 use super::values::Value;
 
@@ -124,9 +123,6 @@ fn between(period: &Spelling, first: &str, last: &str, suffix: &str) -> String {
 fn arithmetic(d: &Draft, period: &Spelling, sql: String) -> Option<String> {
     Some(match arithmetic_guard(d, period) {
         None => sql,
-        Some(bounded) if known_faults::GUARD_IN_JOIN_CLAUSE && d.outer.get() != Outer::Nothing => {
-            format!("CASE WHEN {bounded} THEN {sql} END")
-        }
         Some(_) if d.reads_every_row.get() && d.dice.percent(25) => format!("{} AND {sql}", loose_guard(d, period)),
         // With IS TRUE, the server leaves the guard to the filter.
         Some(_) if d.dice.percent(35) => guard(d, &between(period, "$first", "$last", " IS TRUE"), &sql),
@@ -142,7 +138,6 @@ fn loose_guard(d: &Draft, Spelling { start, end, range }: &Spelling) -> String {
         0 if is_time => format!("isfinite({start}) AND isfinite({end})"),
         1 => format!("{range} <@ $range($first, $last)"),
         2 => format!("{range} @@ '[0,{long}]'::{}", d.values.period_type.length_range.0),
-        _ if known_faults::GUARD_IN_RECHECK => format!("{end} <= $last"),
         _ => format!("duration({range}) < '{long}'"),
     }
 }

@@ -17,7 +17,6 @@ mod conditions;
 mod definitions;
 mod dice;
 mod draft;
-mod known_faults;
 mod neighbours;
 mod round;
 mod rows;

@@ -1,7 +1,6 @@
 //! The settings under which a statement runs, the same on both sides. A new setting is a new line.
 
 use super::dice::Dice;
-use super::known_faults;
 
 /// A chance in percent, and the settings of which one is then made. `;` joins those that go together.
 const SETTINGS: &[(usize, &[&str])] = &[
@@ -37,7 +36,7 @@ const SETTINGS: &[(usize, &[&str])] = &[
         ],
     ),
     (10, &["role = member"]),
-    (if known_faults::REVOKED_EXECUTE { 0 } else { 6 }, &["role = restricted"]),
+    (6, &["role = restricted"]),
 ];
 
 /// `SET LOCAL` statements. Now and then there are none, as in most applications.

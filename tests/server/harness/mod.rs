@@ -12,7 +12,7 @@ mod session;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-pub use checkout::in_checkout;
+pub use checkout::{in_checkout, pgrx_pg_config};
 pub use database::Database;
 pub use installation::{Installation, output_of};
 pub use plan::Plan;

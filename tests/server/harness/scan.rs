@@ -57,12 +57,13 @@ impl Scan {
     }
 
     pub(super) fn is_node(self, node: &Value) -> bool {
+        let (kind, ours) = (&node["Node Type"], &node["Custom Plan Provider"]);
         match self {
-            Self::Sequential => node["Node Type"] == "Seq Scan",
-            Self::Index => node["Node Type"] == "Index Scan",
-            Self::Bitmap => node["Node Type"] == "Bitmap Index Scan",
-            Self::IndexOnly => node["Node Type"] == "Index Only Scan",
-            Self::Count => node["Custom Plan Provider"] == "RdIndexCount",
+            Self::Sequential => kind == "Seq Scan",
+            Self::Index => kind == "Index Scan" || ours == "RdIndexScan",
+            Self::Bitmap => kind == "Bitmap Index Scan" || ours == "RdIndexPageScan",
+            Self::IndexOnly => kind == "Index Only Scan" || ours == "RdIndexOnlyScan",
+            Self::Count => ours == "RdIndexCount",
         }
     }
 

@@ -1,6 +1,6 @@
 //! Row estimates against the true counts.
 
-use crate::fixtures::bookings;
+use crate::fixtures::{bookings, trips};
 use crate::harness::{Database, Session};
 
 /// Each condition matches at least 1% of the table, and is estimated within 1.5 times.
@@ -62,7 +62,7 @@ fn each_type_is_estimated_in_its_own_units() {
 }
 
 #[test]
-fn plain_sql_is_estimated_once_and_from_the_statistics() {
+fn plain_sql_is_estimated_once() {
     let db = Database::fresh();
     bookings::create_indexed(&db, 30_000, "");
     assert_estimates(
@@ -125,13 +125,98 @@ fn statistics_too_thin_for_a_histogram_are_no_obstacle() {
 }
 
 #[test]
-fn statistics_created_on_an_expression_take_precedence() {
+fn a_repeated_bound_is_counted_with_or_without_statistics_on_it() {
     let db = Database::fresh();
     bookings::create_indexed(&db, 20_000, "");
     // Too rare to show in the range's histogram, but common enough for a list of common values.
     db.run("INSERT INTO bookings SELECT 0, 0, '[2024-06-01,2024-06-02)' FROM generate_series(1, 60); ANALYZE bookings");
     let estimate = || db.plan(&bookings::periods("lower(period) = '2024-06-01'")).estimated_rows();
-    assert_ne!(estimate(), 60.0);
+    assert_eq!(estimate(), 60.0);
     db.run("CREATE STATISTICS starts ON (lower(period)) FROM bookings; ANALYZE bookings");
     assert_eq!(estimate(), 60.0);
+}
+
+/// Each query's top node is estimated within three times.
+#[track_caller]
+fn assert_rough_estimates(db: &Session, queries: &[&str]) {
+    for query in queries {
+        let actual: f64 = db.value(&format!("SELECT count(*) FROM ({query}) found"));
+        let estimated = db.plan(query).estimated_rows();
+        assert!(
+            actual >= 20.0 && (estimated / actual).max(actual / estimated) <= 3.0,
+            "{query}: {estimated} for {actual}"
+        );
+    }
+}
+
+#[test]
+fn bounds_that_repeat_are_estimated() {
+    let db = Database::fresh();
+    db.run(
+        "CREATE TABLE shifts AS SELECT daterange(day, day + 1 + n % 7) period
+         FROM generate_series(0, 99999) n, LATERAL (SELECT date '2024-01-01' + n / 1000) d (day);
+         CREATE TABLE holidays AS SELECT date '2024-01-03' + 9 * n AS day FROM generate_series(0, 9) n;
+         CREATE INDEX ON shifts USING rdindex (period); ANALYZE shifts, holidays",
+    );
+    assert_rough_estimates(
+        &db,
+        &[
+            "SELECT * FROM shifts WHERE lower(period) = '2024-03-01'",
+            "SELECT * FROM shifts WHERE upper(period) IN ('2024-02-01', '2024-03-01')",
+            "SELECT * FROM shifts WHERE lower(period) = (SELECT date '2024-03-01')",
+            "SELECT * FROM holidays JOIN shifts ON lower(period) = day",
+        ],
+    );
+}
+
+#[test]
+fn the_conditions_on_a_start_and_an_end_are_estimated_together() {
+    let db = Database::fresh();
+    trips::create(&db, 100_000);
+    db.run(
+        "CREATE TABLE drivers AS SELECT generate_series(0, 99) AS driver;
+         CREATE TABLE outages AS SELECT began, began + '6 h' AS mended
+         FROM generate_series(timestamptz '2025-01-05', '2025-03-05', '2 days') began;
+         CREATE TABLE parted (LIKE trips) PARTITION BY RANGE (id);
+         CREATE TABLE parted_0 PARTITION OF parted FOR VALUES FROM (0) TO (20000);
+         CREATE TABLE parted_1 PARTITION OF parted FOR VALUES FROM (20000) TO (40000);
+         CREATE TABLE parted_2 PARTITION OF parted FOR VALUES FROM (40000) TO (60000);
+         CREATE TABLE parted_3 PARTITION OF parted FOR VALUES FROM (60000) TO (80000);
+         CREATE TABLE parted_4 PARTITION OF parted DEFAULT;
+         INSERT INTO parted TABLE trips; ANALYZE",
+    );
+    for columns in trips::DEFINITIONS {
+        db.run(&format!(
+            "BEGIN; CREATE INDEX ON trips USING rdindex ({columns}); CREATE INDEX ON parted USING rdindex ({columns})"
+        ));
+        for table in ["trips", "parted"] {
+            let queries = trips::CONDITIONS.map(|condition| format!("SELECT * FROM {table} WHERE {condition}"));
+            assert_rough_estimates(&db, &queries.each_ref().map(String::as_str));
+            assert_rough_estimates(
+                &db,
+                &[
+                    &format!("SELECT * FROM {table} JOIN drivers USING (driver) WHERE {}", trips::CONDITIONS[0]),
+                    &format!("SELECT * FROM outages JOIN {table} ON started_at < mended AND ended_at > began"),
+                    &format!(
+                        "SELECT * FROM outages LEFT JOIN {table} ON (started_at, ended_at) OVERLAPS (began, began + '1 day')"
+                    ),
+                    &format!("SELECT * FROM outages JOIN {table} ON began BETWEEN started_at AND ended_at"),
+                ],
+            );
+        }
+        db.run("ROLLBACK");
+    }
+}
+
+#[test]
+fn a_loose_cover_is_not_taken_for_the_rows_that_pass() {
+    let db = Database::fresh();
+    trips::create(&db, 100_000);
+    db.run("CREATE INDEX ON trips USING rdindex (started_at, coalesce(ended_at, started_at))");
+    let hours = "(SELECT range_agg(tstzrange(day, day + '1 h')) FROM generate_series(timestamptz '2025-01-02', '2025-03-01', '2 days') day)";
+    let hours: String = db.value(hours);
+    let listed = format!(
+        "SELECT * FROM trips WHERE tstzrange(started_at, coalesce(ended_at, started_at)) && '{hours}'::tstzmultirange"
+    );
+    assert_rough_estimates(&db, &["SELECT * FROM trips WHERE ended_at IS NULL", &listed]);
 }

@@ -3,5 +3,9 @@
 mod choices;
 mod count_scan;
 mod estimates;
+mod harm;
+mod lists;
+mod neighbours;
+mod pairs;
 mod plain_sql;
 mod security;

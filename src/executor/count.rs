@@ -1,13 +1,20 @@
-//! Runs a count scan.
+//! The count scan: `count(*)` as a node above ordinary scans.
+//!
+//! It counts the rows that its child returns. Each of our scans below it returns only the rows that need a recheck, and
+//! tallies the rest. So parameters, partition pruning and privileges all stay the executor's own.
 
-use super::{Methods, NAME, is_serializable};
-use crate::am::{is_rdindex, start_tally, take_tally};
-use crate::pg::compat::index_beginscan;
-use crate::pg::list::{NIL, items, list_of, palloc};
+use super::scan::Tallying;
+use super::{Methods, NO_CALLBACKS};
+use crate::am::is_serializable;
+use crate::pg::list::{items, list_of, palloc};
+use crate::pg::memory::Context;
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, CustomScanState, List, NodeTag, PlanState, TupleTableSlot};
+use std::ffi::CStr;
 
-pub static SCAN_METHODS: Methods<pg_sys::CustomScanMethods> =
+const NAME: &CStr = c"RdIndexCount";
+
+pub static COUNT_METHODS: Methods<pg_sys::CustomScanMethods> =
     Methods(pg_sys::CustomScanMethods { CustomName: NAME.as_ptr(), CreateCustomScanState: Some(create) });
 
 static EXEC_METHODS: Methods<pg_sys::CustomExecMethods> = Methods(pg_sys::CustomExecMethods {
@@ -17,21 +24,14 @@ static EXEC_METHODS: Methods<pg_sys::CustomExecMethods> = Methods(pg_sys::Custom
     EndCustomScan: Some(end),
     ReScanCustomScan: Some(rescan),
     ExplainCustomScan: Some(explain),
-    MarkPosCustomScan: None,
-    RestrPosCustomScan: None,
-    EstimateDSMCustomScan: None,
-    InitializeDSMCustomScan: None,
-    ReInitializeDSMCustomScan: None,
-    InitializeWorkerCustomScan: None,
-    ShutdownCustomScan: None,
+    ..NO_CALLBACKS
 });
 
 #[repr(C)]
 struct State {
     node: CustomScanState,
     child: *mut PlanState,
-    /// The scan descriptors that tally.
-    tallying: *mut List,
+    tallying: *const Vec<Tallying>,
     is_done: bool,
     /// Over all rescans, for EXPLAIN.
     tallied: u64,
@@ -41,12 +41,12 @@ struct State {
 unsafe extern "C-unwind" fn create(_plan: *mut pg_sys::CustomScan) -> *mut pg_sys::Node {
     let mut node = CustomScanState { methods: &EXEC_METHODS.0, ..Default::default() };
     node.ss.ps.type_ = NodeTag::T_CustomScanState;
-    palloc(State { node, child: std::ptr::null_mut(), tallying: NIL, is_done: false, tallied: 0 }).cast()
+    palloc(State { node, child: std::ptr::null_mut(), tallying: std::ptr::null(), is_done: false, tallied: 0 }).cast()
 }
 
 /// Sets each scan to tally whose every row is sure to reach the count. `node` is initialised and has not run.
-unsafe fn start_tallies(node: *mut PlanState, scans: &mut Vec<pg_sys::IndexScanDesc>) {
-    // SAFETY: each node is read as the type that its tag names. An Index Scan uses, and ends, a scan that it finds begun.
+unsafe fn start_tallies(node: *mut PlanState, scans: &mut Vec<Tallying>) {
+    // SAFETY: each node is read as the type that its tag names.
     unsafe {
         match node.as_ref().filter(|node| node.qual.is_null()).map(|node| node.type_) {
             Some(NodeTag::T_ResultState) => start_tallies((*node).lefttree, scans),
@@ -55,18 +55,7 @@ unsafe fn start_tallies(node: *mut PlanState, scans: &mut Vec<pg_sys::IndexScanD
                 (0..(*append).as_nplans as usize)
                     .for_each(|child| start_tallies(*(*append).appendplans.add(child), scans));
             }
-            Some(NodeTag::T_IndexScanState)
-                if is_rdindex((*node.cast::<pg_sys::IndexScanState>()).iss_RelationDesc) =>
-            {
-                let node = node.cast::<pg_sys::IndexScanState>();
-                let scan = index_beginscan(node);
-                (*node).iss_ScanDesc = scan;
-                if (*node).iss_NumRuntimeKeys == 0 {
-                    pg_sys::index_rescan(scan, (*node).iss_ScanKeys, (*node).iss_NumScanKeys, std::ptr::null_mut(), 0);
-                }
-                start_tally(scan);
-                scans.push(scan);
-            }
+            Some(NodeTag::T_CustomScanState) => scans.extend(Tallying::start(node.cast())),
             _ => {}
         }
     }
@@ -84,12 +73,12 @@ unsafe extern "C-unwind" fn begin(node: *mut CustomScanState, executor: *mut pg_
             flags & !(pg_sys::EXEC_FLAG_BACKWARD | pg_sys::EXEC_FLAG_MARK) as i32,
         );
         (*node).custom_ps = list_of([(*state).child]);
+        let mut scans = Vec::new();
         // A plan that was cached at another isolation level still counts right, only from the table.
-        if flags & pg_sys::EXEC_FLAG_EXPLAIN_ONLY as i32 == 0 && !is_serializable() {
-            let mut scans = Vec::new();
+        if !is_serializable() {
             start_tallies((*state).child, &mut scans);
-            (*state).tallying = list_of(scans);
         }
+        (*state).tallying = Context::existing((*executor).es_query_cxt).adopt(scans);
     }
 }
 
@@ -108,12 +97,14 @@ unsafe extern "C-unwind" fn execute(node: *mut CustomScanState) -> *mut TupleTab
         {
             count += 1;
         }
-        let tallied: u64 = items((*state).tallying).map(|scan| take_tally(scan)).sum();
-        (*state).tallied += tallied;
+        for (in_index, in_table) in (*(*state).tallying).iter().map(|scan| scan.take()) {
+            count += in_index + in_table;
+            (*state).tallied += in_index;
+        }
 
         let (slot, plan) = (pg_sys::ExecClearTuple((*node).ss.ss_ScanTupleSlot), &(*node).ss.ps);
         for column in 0..(*(*slot).tts_tupleDescriptor).natts as usize {
-            (*(*slot).tts_values.add(column), *(*slot).tts_isnull.add(column)) = ((count + tallied).into(), false);
+            (*(*slot).tts_values.add(column), *(*slot).tts_isnull.add(column)) = (count.into(), false);
         }
         pg_sys::ExecStoreVirtualTuple(slot);
         if plan.ps_ProjInfo.is_null() {

@@ -1,0 +1,246 @@
+//! Turns clauses into a query on the grid, once the values of their arguments are known.
+
+use super::atom::{Atom, Clause, Condition, Fallback, Quantifier, Side, Target, View};
+use super::check::{Threshold, allowed};
+use super::definition::{Element, KeyKind, Layout, StandIn};
+use super::lengths::{find_lengths, find_order};
+use super::ranges::{find_constructed, find_overlaps, related, single_window};
+use super::rows::{Found, Rows};
+use super::value::{Arguments, Value};
+use crate::grid::{Area, Query, Result, Shapes, Values, Window};
+
+/// An `AND` of unions that would have more parts than this, and than they have together, is covered instead.
+const MOST_PARTS: usize = 512;
+
+pub struct Evaluator<'a> {
+    pub layout: &'a Layout,
+    pub arguments: &'a dyn Arguments,
+    pub query: &'a mut Query,
+    /// As [`Clause::raises`].
+    pub raises: bool,
+}
+
+impl Evaluator<'_> {
+    pub fn require_clause(&mut self, clause: &Clause) -> Result<()> {
+        self.raises = clause.raises;
+        clause.conditions.iter().try_for_each(|(target, condition)| self.require(*target, condition))
+    }
+
+    #[inline]
+    pub fn require(&mut self, target: Target, condition: &Condition) -> Result<()> {
+        if let Target::Key(position) = target {
+            let values = self.key_values(condition)?;
+            return self.query.require_key(position, values);
+        }
+        // The commonest lookups take microseconds, so they go without allocating.
+        if let Condition::Period(Atom::Range {
+            made: None,
+            operator,
+            quantifier: Quantifier::One,
+            argument,
+            wanted: true,
+        }) = *condition
+            && let value @ (Value::Range(..) | Value::Element(..)) = self.arguments.value(argument)
+            && let Some(window) = value.hull().and_then(|period| single_window(operator, period))
+        {
+            self.query.require_window(&window);
+            return Ok(());
+        }
+        let area = self.area(condition)?;
+        self.query.require(area);
+        Ok(())
+    }
+
+    fn is_open(&self, argument: usize, wanted: bool) -> bool {
+        matches!(self.arguments.value(argument), Value::Boolean(value) if value == wanted)
+    }
+
+    /// The parts of an `All` or an `Any` that matter; `None` if a gate settles it as `settling`. As on the server, what
+    /// follows such a gate is not evaluated, for it may be what the gate guards.
+    fn unsettled<'c>(&self, parts: &'c [Condition], settling: bool) -> Option<Vec<&'c Condition>> {
+        let mut rest = Vec::new();
+        for part in parts {
+            match *part {
+                Condition::Gate { argument, wanted } if self.is_open(argument, wanted) == settling => return None,
+                Condition::Gate { .. } => {}
+                _ => rest.push(part),
+            }
+        }
+        Some(rest)
+    }
+
+    fn key_values(&mut self, condition: &Condition) -> Result<Values> {
+        match *condition {
+            Condition::All(ref parts) => match self.unsettled(parts, false) {
+                Some(parts) => {
+                    parts.into_iter().try_fold(Values::ANY, |all, part| all.intersection(&self.key_values(part)?))
+                }
+                None => Ok(Values::NONE),
+            },
+            Condition::Any(ref parts) => match self.unsettled(parts, true) {
+                Some(parts) => {
+                    let sets: Vec<Values> =
+                        parts.into_iter().map(|part| self.key_values(part)).collect::<Result<_>>()?;
+                    Values::union(&sets, &|| self.arguments.pause())
+                }
+                None => Ok(Values::ANY),
+            },
+            Condition::Gate { argument, wanted } => {
+                Ok(if self.is_open(argument, wanted) { Values::ANY } else { Values::NONE })
+            }
+            Condition::Key { kind, check, .. } => {
+                let element = if let KeyKind::Ordered(element) = kind { element } else { Element::Int8 };
+                let place = |value: &Value| Threshold::among(element, value, self.arguments);
+                let Some(allowed) = allowed(check, self.arguments, &place)? else { return Ok(Values::NONE) };
+                if kind == KeyKind::Hashed && check.argument().is_some() || !allowed.unsure.is_none() {
+                    self.query.doubt_all();
+                }
+                if allowed.unsure.is_none() {
+                    return Ok(allowed.values);
+                }
+                Values::union(&[allowed.values, allowed.unsure], &|| self.arguments.pause())
+            }
+            Condition::Period(_) => Ok(Values::ANY),
+        }
+    }
+
+    fn area(&mut self, condition: &Condition) -> Result<Area> {
+        self.arguments.pause();
+        let everything = || Area::from(Window::ALL);
+        match *condition {
+            Condition::All(ref parts) => {
+                let Some(parts) = self.unsettled(parts, false) else { return Ok(Area::default()) };
+                parts.into_iter().try_fold(everything(), |all, part| {
+                    let area = self.area(part)?;
+                    Ok(self.both(all, area))
+                })
+            }
+            Condition::Any(ref parts) => {
+                let Some(parts) = self.unsettled(parts, true) else { return Ok(everything()) };
+                let mut union = Area::default();
+                parts.into_iter().try_for_each(|part| self.area(part).map(|area| union.add(area)))?;
+                Ok(union)
+            }
+            Condition::Gate { argument, wanted } => {
+                Ok(if self.is_open(argument, wanted) { everything() } else { Area::default() })
+            }
+            Condition::Key { .. } => Ok(everything()),
+            Condition::Period(ref atom) => self.atom_area(atom),
+        }
+    }
+
+    fn both(&mut self, a: Area, b: Area) -> Area {
+        let (mut larger, smaller) = if a.part_count() < b.part_count() { (b, a) } else { (a, b) };
+        if larger.part_count() * smaller.part_count() <= MOST_PARTS.max(larger.part_count() + smaller.part_count()) {
+            return larger.intersection(&smaller);
+        }
+        larger.narrow(&smaller.hull());
+        self.query.doubt_loosely(larger.hull().into());
+        larger
+    }
+
+    fn atom_area(&mut self, atom: &Atom) -> Result<Area> {
+        let (element, arguments) = (self.layout.element, self.arguments);
+        let (view, found) = match *atom {
+            Atom::Shapes(shapes) => return Ok(Window::shapes(Shapes(shapes)).into()),
+            Atom::Range { made, operator, quantifier, argument, wanted } => {
+                let area = related(operator, quantifier, argument, wanted, arguments)?;
+                let Some((view, brackets)) = made else { return Ok(area) };
+                let (windows, are_exact) = area.as_windows(MOST_PARTS / 2);
+                if !are_exact {
+                    self.query.doubt_loosely(Window::ALL.into());
+                }
+                (view, find_constructed(element, brackets, &windows))
+            }
+            Atom::Side { view, side, check } => {
+                let mut found = Found::default();
+                if let Some(allowed) = allowed(check, arguments, &|value| Threshold::among(element, value, arguments))?
+                {
+                    found.matches.push(Rows::with_side(side, allowed.values));
+                    found.maybe(Rows::with_side(side, allowed.unsure));
+                }
+                (view, found)
+            }
+            Atom::Length { view, ref form, check } => (view, find_lengths(element, &view, form, check, arguments)?),
+            Atom::Order { view, test, offset } => (view, find_order(element, test, offset, arguments)?),
+            Atom::Overlaps { view, arguments: others, wanted } => {
+                (view, find_overlaps(element, others.map(|other| arguments.value(other)), wanted, arguments))
+            }
+        };
+        self.stored(&view, found)
+    }
+
+    /// Where the index keeps what an atom found.
+    fn stored(&mut self, view: &View, mut found: Found) -> Result<Area> {
+        if !self.raises {
+            found.failing.clear();
+        }
+        for side in Side::BOTH {
+            self.undo_coalesce(view.fallbacks[side as usize], side, &mut found)?;
+        }
+        for side in Side::BOTH {
+            if let Some(stand_in) = self.layout.stand_ins[side as usize].filter(|_| view.is_bare[side as usize]) {
+                if stand_in == StandIn::Unknown && found.matches.iter().any(|rows| rows.sides[side as usize].null) {
+                    self.query.doubt_loosely(Window::ALL.into());
+                }
+                apply_stand_in(stand_in, side, &mut found);
+            }
+        }
+        let area_of = |boxes: &[Rows]| {
+            let mut area = Area::default();
+            boxes
+                .iter()
+                .filter(|rows| !rows.is_empty())
+                .try_for_each(|rows| rows.area(self.layout, view).map(|more| area.add(more)))?;
+            Result::Ok(area)
+        };
+        let (mut area, mut doubts, failing) =
+            (area_of(&found.matches)?, area_of(&found.doubts)?, area_of(&found.failing)?);
+        if found.matches.iter().any(|rows| rows.may_be_emptied(self.layout, view)) {
+            area.add_window(Window::EMPTY);
+            doubts.add_window(Window::EMPTY);
+        }
+        area.add(failing.clone());
+        doubts.add(failing);
+        self.query.doubt(doubts);
+        Ok(area)
+    }
+
+    /// Restates boxes on `coalesce(side, fallback)` as boxes on the side itself.
+    fn undo_coalesce(&self, fallback: Fallback, side: Side, found: &mut Found) -> Result<()> {
+        let element = self.layout.element;
+        let value = match fallback {
+            Fallback::None => return Ok(()),
+            Fallback::Unknown => {
+                found.maybe(Rows::with_side(side, Values::NULL));
+                return Ok(());
+            }
+            Fallback::OtherSide => None,
+            Fallback::Argument(argument) => match self.arguments.value(argument) {
+                Value::Element(_, value) => Some(i128::from(value)),
+                _ => return Ok(()),
+            },
+        };
+        for boxes in [&mut found.matches, &mut found.doubts, &mut found.failing] {
+            for rows in std::mem::take(boxes) {
+                boxes.extend(
+                    value.map_or_else(|| rows.doubled(side, element), |value| rows.filled_in(side, value, element))?,
+                );
+                boxes.push(rows.having(side));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Restates boxes on a column as boxes on the `coalesce` that the index has around it. An entry that holds the stand-in
+/// may be of a row with that value or with NULL.
+fn apply_stand_in(stand_in: StandIn, side: Side, found: &mut Found) {
+    for boxes in [&mut found.matches, &mut found.doubts, &mut found.failing] {
+        for rows in std::mem::take(boxes) {
+            boxes.extend(rows.as_stored(side, stand_in));
+            boxes.push(rows.having(side));
+        }
+    }
+    found.doubts.extend(Rows::with(Values::ANY, Values::ANY).as_stored(side, stand_in));
+}

@@ -1,0 +1,25 @@
+//! What SQL conditions say about a row's start, end, length and keys. It knows nothing of PostgreSQL's nodes.
+//!
+//! An [`Expr`] is translated once, when a query is planned, into a [`Clause`]. Given the values of its arguments, a clause
+//! becomes part of a [`crate::grid::Query`], which scans, row estimates and totals all run. `docs/planner.md` has the rules.
+#![forbid(unsafe_code)]
+
+mod atom;
+mod check;
+mod definition;
+mod evaluate;
+mod expression;
+mod lengths;
+mod ranges;
+mod rows;
+#[cfg(test)]
+mod tests;
+mod translate;
+mod value;
+
+pub use atom::{Atom, Check, Clause, Condition, Form, Quantifier, RangeOperator, Role, Side, Target, Test, View};
+pub use definition::{Brackets, Definition, Element, KeyKind, Layout, StandIn, Storage};
+pub use evaluate::Evaluator;
+pub use expression::{Column, Expr, Function};
+pub use translate::translate;
+pub use value::{Arguments, DAY, Interval, Kind, Multirange, SECOND, Value};

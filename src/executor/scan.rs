@@ -1,0 +1,343 @@
+//! A scan of a heap through an rdindex, with conditions that scan keys cannot express.
+//!
+//! It drives an ordinary index scan, so snapshots, predicate locks and statistics are those of any other. The server's
+//! `ExecScan` applies the filter, projects, and rechecks rows that `FOR UPDATE` finds changed.
+
+use super::explain::explain_scan;
+use super::spec::{Mode, ScanSpec};
+use super::{Methods, NO_CALLBACKS};
+use crate::am::{self, is_serializable};
+use crate::condition::Evaluator;
+use crate::pg::arguments::{Argument, Datums};
+use crate::pg::compat::{count_index_use, index_beginscan};
+use crate::pg::error::Error;
+use crate::pg::index::relation_name;
+use crate::pg::list::{NIL, items, palloc};
+use crate::pg::memory::Context;
+use crate::pg::page_order::PageOrder;
+use pgrx::pg_guard;
+use pgrx::pg_sys::{self, CustomScanState, Datum, ExprState, IndexScanDesc, ScanState, TupleTableSlot};
+use std::ffi::CStr;
+
+const NAMES: [&CStr; 3] = [c"RdIndexScan", c"RdIndexOnlyScan", c"RdIndexPageScan"];
+const MAX_COLUMNS: usize = pg_sys::INDEX_MAX_KEYS as usize;
+
+const fn scan_methods(mode: Mode) -> pg_sys::CustomScanMethods {
+    pg_sys::CustomScanMethods { CustomName: NAMES[mode as usize].as_ptr(), CreateCustomScanState: Some(create) }
+}
+
+/// By [`Mode`].
+pub static SCAN_METHODS: Methods<[pg_sys::CustomScanMethods; 3]> =
+    Methods([scan_methods(Mode::Fetch), scan_methods(Mode::IndexOnly), scan_methods(Mode::PageOrder)]);
+
+static EXEC_METHODS: Methods<pg_sys::CustomExecMethods> = Methods(pg_sys::CustomExecMethods {
+    CustomName: NAMES[0].as_ptr(),
+    BeginCustomScan: Some(begin),
+    ExecCustomScan: Some(execute),
+    EndCustomScan: Some(end),
+    ReScanCustomScan: Some(rescan),
+    ExplainCustomScan: Some(explain_scan),
+    ..NO_CALLBACKS
+});
+
+// What runs for each row is called without pgrx's guards, which would cost a third as much as the row. So an ERROR jumps
+// over `execute`, `next_row` and the functions inlined there: they hold nothing that needs dropping, and cannot panic.
+unsafe extern "C-unwind" {
+    fn ExecScan(
+        node: *mut ScanState,
+        next: pg_sys::ExecScanAccessMtd,
+        recheck: pg_sys::ExecScanRecheckMtd,
+    ) -> *mut TupleTableSlot;
+    fn index_getnext_slot(
+        scan: IndexScanDesc,
+        direction: pg_sys::ScanDirection::Type,
+        slot: *mut TupleTableSlot,
+    ) -> bool;
+    fn index_getnext_tid(scan: IndexScanDesc, direction: pg_sys::ScanDirection::Type) -> pg_sys::ItemPointer;
+    fn index_fetch_heap(scan: IndexScanDesc, slot: *mut TupleTableSlot) -> bool;
+    fn index_deform_tuple(tuple: pg_sys::IndexTuple, columns: pg_sys::TupleDesc, values: *mut Datum, nulls: *mut bool);
+    fn ExecStoreVirtualTuple(slot: *mut TupleTableSlot) -> *mut TupleTableSlot;
+    fn ExecStoreBufferHeapTuple(
+        tuple: pg_sys::HeapTuple,
+        slot: *mut TupleTableSlot,
+        buffer: pg_sys::Buffer,
+    ) -> *mut TupleTableSlot;
+    fn ProcessInterrupts();
+}
+
+#[repr(C)]
+struct Node {
+    state: CustomScanState,
+    /// Null if the plan is only explained.
+    running: *mut Running,
+}
+
+struct Running {
+    spec: ScanSpec,
+    mode: Mode,
+    index: pg_sys::Relation,
+    scan: IndexScanDesc,
+    arguments: Vec<*mut ExprState>,
+    recheck: *mut ExprState,
+    is_started: bool,
+    pages: PageOrder,
+    /// Whether the index has given all its matches to `pages`.
+    is_drained: bool,
+    /// For a count scan: the rows that were fetched but need not be returned.
+    tally: Option<u64>,
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn create(_plan: *mut pg_sys::CustomScan) -> *mut pg_sys::Node {
+    let mut state = CustomScanState {
+        methods: &EXEC_METHODS.0,
+        #[cfg(not(feature = "pg15"))]
+        slotOps: &raw const pg_sys::TTSOpsBufferHeapTuple,
+        ..Default::default()
+    };
+    state.ss.ps.type_ = pg_sys::NodeTag::T_CustomScanState;
+    palloc(Node { state, running: std::ptr::null_mut() }).cast()
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn begin(node: *mut CustomScanState, executor: *mut pg_sys::EState, flags: i32) {
+    // SAFETY: `create` made the node, for a plan on a heap; the same holds for the callbacks below.
+    unsafe {
+        let (state, plan) = (&raw mut (*node).ss, (*node).ss.ps.plan.cast::<pg_sys::CustomScan>());
+        let (table, parent) = ((*state).ss_currentRelation, state.cast::<pg_sys::PlanState>());
+        if cfg!(feature = "pg15") {
+            // It gives every custom scan a virtual slot, and has compiled the filter and the projection for that.
+            pg_sys::ExecInitScanTupleSlot(executor, state, (*table).rd_att, &raw const pg_sys::TTSOpsBufferHeapTuple);
+            (*parent).subPlan = NIL;
+            pg_sys::ExecAssignScanProjectionInfo(state);
+            (*parent).qual = pg_sys::ExecInitQual((*plan).scan.plan.qual, parent);
+        }
+        let (spec, expressions) = ScanSpec::load(plan);
+        let recheck = pg_sys::ExecInitQual(expressions.rechecked, parent);
+        if flags & pg_sys::EXEC_FLAG_EXPLAIN_ONLY as i32 != 0 {
+            return;
+        }
+        let lock = (*pg_sys::exec_rt_fetch((*plan).scan.scanrelid, executor)).rellockmode;
+        let index = pg_sys::index_open(spec.index.into(), lock);
+        let scan = index_beginscan(table, index, (*executor).es_snapshot);
+        // Answering without the table would skip the predicate locks on its rows.
+        let mode = if spec.mode == Mode::IndexOnly && is_serializable() { Mode::Fetch } else { spec.mode };
+        (*scan).xs_want_itup = mode == Mode::IndexOnly;
+        let arguments = items(expressions.arguments).map(|argument| pg_sys::ExecInitExpr(argument, parent)).collect();
+        let pages = PageOrder::new(table, index, (*executor).es_snapshot);
+        let running = Running {
+            spec,
+            mode,
+            index,
+            scan,
+            arguments,
+            recheck,
+            is_started: false,
+            pages,
+            is_drained: false,
+            tally: None,
+        };
+        (*node.cast::<Node>()).running = Context::existing((*executor).es_query_cxt).adopt(running);
+    }
+}
+
+unsafe extern "C-unwind" fn execute(node: *mut CustomScanState) -> *mut TupleTableSlot {
+    // SAFETY: as in `begin`.
+    unsafe { ExecScan(node.cast(), Some(next_row), Some(recheck)) }
+}
+
+/// Evaluates the arguments, which may depend on an outer row, and gives the index its conditions.
+#[pg_guard]
+#[inline(never)]
+unsafe extern "C-unwind" fn start(node: *mut ScanState) {
+    // SAFETY: as in `begin`. Each argument has its kind, and is read before its memory is reset.
+    unsafe {
+        let (running, context) = (&mut *(*node.cast::<Node>()).running, (*node).ps.ps_ExprContext);
+        let fetch = |argument: usize| {
+            let mut is_null = false;
+            let datum = pg_sys::ExecEvalExprSwitchContext(running.arguments[argument], context, &mut is_null);
+            Argument::Datum(running.spec.kinds[argument], (!is_null).then_some(datum))
+        };
+        pg_sys::index_rescan(running.scan, std::ptr::null_mut(), 0, std::ptr::null_mut(), 0);
+        am::start_with(running.scan, |index, query| {
+            let arguments = Datums::new(index, fetch);
+            let mut evaluator = Evaluator { layout: &running.spec.layout, arguments: &arguments, query, raises: true };
+            running.spec.clauses.iter().try_for_each(|clause| evaluator.require_clause(clause))
+        });
+        (running.is_started, running.is_drained) = (true, false);
+    }
+}
+
+/// Moves on to the next page, with a new batch from the index if need be; false at the end.
+#[pg_guard]
+#[inline(never)]
+unsafe extern "C-unwind" fn next_page(node: *mut ScanState) -> bool {
+    // SAFETY: as in `begin`. The slot lets go of the last page's row first.
+    unsafe {
+        let Running { pages, scan, index, is_drained, tally, .. } = &mut *(*node.cast::<Node>()).running;
+        clear((*node).ss_ScanTupleSlot);
+        while !pages.next_page() {
+            pages.release();
+            if *is_drained {
+                return false;
+            }
+            while !*is_drained && !pages.is_full() {
+                *is_drained = !am::next_tids(*scan, |tids, needs_recheck| {
+                    count_index_use(*scan, 0, tids.len() as u64);
+                    pages
+                        .add(tids, needs_recheck)
+                        .unwrap_or_else(|cause| Error::of_grid(relation_name(*index), cause).raise());
+                });
+            }
+            pages.sort();
+        }
+        if let Some(tally) = tally {
+            *tally += pages.count_sure_rows();
+        }
+        true
+    }
+}
+
+/// `slot` is a slot.
+#[inline(always)]
+unsafe fn clear(slot: *mut TupleTableSlot) {
+    // SAFETY: this is `ExecClearTuple`.
+    unsafe { (*(*slot).tts_ops).clear.into_iter().for_each(|clear| clear(slot)) }
+}
+
+/// Makes a row of the table from the entry that `scan` is on. The plan reads none of the columns that it leaves NULL.
+#[inline(always)]
+unsafe fn store_entry(scan: IndexScanDesc, slot: *mut TupleTableSlot) {
+    let (mut values, mut nulls) = ([Datum::null(); MAX_COLUMNS], [true; MAX_COLUMNS]);
+    // SAFETY: an index-only scan has set the tuple, which stays until its next row. Positive numbers are the table's columns.
+    unsafe {
+        clear(slot);
+        index_deform_tuple((*scan).xs_itup, (*scan).xs_itupdesc, values.as_mut_ptr(), nulls.as_mut_ptr());
+        (*slot).tts_isnull.write_bytes(1, (*(*slot).tts_tupleDescriptor).natts as usize);
+        let definition = (*(*scan).indexRelation).rd_index;
+        let numbers = (*definition).indkey.values.as_slice((*definition).indnatts as usize);
+        for ((&number, value), is_null) in numbers.iter().zip(values).zip(nulls).filter(|((number, _), _)| **number > 0)
+        {
+            (*(*slot).tts_values.add(number as usize - 1), *(*slot).tts_isnull.add(number as usize - 1)) =
+                (value, is_null);
+        }
+        ExecStoreVirtualTuple(slot);
+        // For `WHERE CURRENT OF`.
+        (*slot).tts_tid = (*scan).xs_heaptid;
+        (*slot).tts_tableOid = (*(*scan).heapRelation).rd_id;
+    }
+}
+
+/// Puts the next match in `slot`, and says whether it needs a recheck.
+#[inline(always)]
+unsafe fn next_match(node: *mut ScanState, running: *mut Running, slot: *mut TupleTableSlot) -> Option<bool> {
+    const FORWARD: pg_sys::ScanDirection::Type = pg_sys::ScanDirection::ForwardScanDirection;
+    // SAFETY: as in `begin`, and the scan has been started.
+    unsafe {
+        let scan = (*running).scan;
+        match (*running).mode {
+            Mode::Fetch => index_getnext_slot(scan, FORWARD, slot).then(|| (*scan).xs_recheck),
+            Mode::IndexOnly => loop {
+                // The index returns only rows that it has found visible.
+                index_getnext_tid(scan, FORWARD).as_ref()?;
+                if !(*scan).xs_recheck {
+                    store_entry(scan, slot);
+                    return Some(false);
+                }
+                if index_fetch_heap(scan, slot) {
+                    return Some(true);
+                }
+            },
+            Mode::PageOrder => loop {
+                if let Some((tuple, buffer, needs_recheck)) = (*running).pages.next_row() {
+                    ExecStoreBufferHeapTuple(tuple, slot, buffer);
+                    return Some(needs_recheck);
+                }
+                next_page(node).then_some(())?;
+            },
+        }
+    }
+}
+
+unsafe extern "C-unwind" fn next_row(node: *mut ScanState) -> *mut TupleTableSlot {
+    // SAFETY: as in `begin`.
+    unsafe {
+        let (running, slot) = ((*node.cast::<Node>()).running, (*node).ss_ScanTupleSlot);
+        if !(*running).is_started {
+            start(node);
+        }
+        while let Some(needs_recheck) = next_match(node, running, slot) {
+            if !needs_recheck || recheck(node, slot) {
+                return slot;
+            }
+            if let Some(counts) = (*node).ps.instrument.as_mut() {
+                counts.nfiltered2 += 1.0;
+            }
+            if (&raw const pg_sys::InterruptPending).read_volatile() != 0 {
+                ProcessInterrupts();
+            }
+        }
+        clear(slot);
+        slot
+    }
+}
+
+#[pg_guard]
+#[inline(never)]
+unsafe extern "C-unwind" fn recheck(node: *mut ScanState, slot: *mut TupleTableSlot) -> bool {
+    // SAFETY: as in `begin`, and the slot holds a row of the table.
+    unsafe {
+        let context = (*node).ps.ps_ExprContext;
+        (*context).ecxt_scantuple = slot;
+        pg_sys::ExecQualAndReset((*(*node.cast::<Node>()).running).recheck, context)
+    }
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn rescan(node: *mut CustomScanState) {
+    // SAFETY: as in `begin`. The server clears the slot before its row goes.
+    unsafe {
+        pg_sys::ExecScanReScan(node.cast());
+        if let Some(running) = (*node.cast::<Node>()).running.as_mut() {
+            running.pages.release();
+            running.is_started = false;
+        }
+    }
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn end(node: *mut CustomScanState) {
+    // SAFETY: as in `begin`. The index stays locked until the transaction ends.
+    unsafe {
+        if let Some(running) = (*node.cast::<Node>()).running.as_mut() {
+            clear((*node).ss.ss_ScanTupleSlot);
+            running.pages.release();
+            pg_sys::index_endscan(running.scan);
+            pg_sys::index_close(running.index, pg_sys::NoLock as i32);
+        }
+    }
+}
+
+/// A scan that counts the rows that it is sure of, and returns only the others.
+#[derive(Clone, Copy)]
+pub struct Tallying(*mut Running);
+
+impl Tallying {
+    /// `node` is initialised, has not run, and outlives the result. `None` if it is no scan of ours in page order.
+    pub unsafe fn start(node: *mut CustomScanState) -> Option<Self> {
+        // SAFETY: its methods say whether it is a `Node`.
+        unsafe {
+            std::ptr::eq((*node).methods, &EXEC_METHODS.0).then_some(())?;
+            let running = (*node.cast::<Node>()).running.as_mut().filter(|running| running.mode == Mode::PageOrder)?;
+            am::start_tally(running.scan);
+            running.tally = Some(0);
+            Some(Self((*node.cast::<Node>()).running))
+        }
+    }
+
+    /// The rows counted since the last call: in the index, and in the table.
+    pub fn take(self) -> (u64, u64) {
+        // SAFETY: by the promise of `start`.
+        unsafe { (am::take_tally((*self.0).scan), (*self.0).tally.replace(0).unwrap_or(0)) }
+    }
+}

@@ -1,0 +1,136 @@
+//! Where the server calls the planner's code.
+//!
+//! Nothing is preloaded. The hooks are installed when the planner first opens an rdindex, which is in time for that very
+//! query, and each returns at once for a table that has none.
+
+use super::matching::Matcher;
+use super::server::{Grouping, Lasts, Path, Table, TableIndex};
+use super::{cost, count, estimate, lengths, paths, settings};
+use crate::pg::error::Error;
+use pgrx::pg_guard;
+use pgrx::pg_sys::{self, PlannerInfo, RelOptInfo, ffi::pg_guard_ffi_boundary};
+use std::ffi::c_void;
+use std::rc::Rc;
+use std::sync::OnceLock;
+
+/// The hooks that were there before ours.
+struct Earlier {
+    rel_pathlist: pg_sys::set_rel_pathlist_hook_type,
+    upper_paths: pg_sys::create_upper_paths_hook_type,
+}
+
+static EARLIER: OnceLock<Earlier> = OnceLock::new();
+
+pub fn install() {
+    settings::register();
+    // SAFETY: the hooks are plain globals, and the library is never unloaded.
+    EARLIER.get_or_init(|| unsafe {
+        Earlier {
+            rel_pathlist: (&raw mut pg_sys::set_rel_pathlist_hook).replace(Some(rel_pathlist)),
+            upper_paths: (&raw mut pg_sys::create_upper_paths_hook).replace(Some(upper_paths)),
+        }
+    });
+}
+
+/// For the rdindexes that the query can use.
+fn matchers_of(table: Table) -> Vec<Rc<Matcher>> {
+    let indexes = table.indexes_costed_by(estimate_cost as *const ());
+    indexes.into_iter().filter(|index| index.is_usable()).filter_map(Matcher::of).collect()
+}
+
+/// Ours go in before `other_extensions` have their turn, so that one that wraps or prunes paths sees them.
+fn add_paths(table: Table, other_extensions: Option<impl FnOnce()>) {
+    let mut matchers = Vec::new();
+    if table.is_parent() {
+        estimate::correct_joins_of_parent(table, matchers_of);
+    } else {
+        matchers = matchers_of(table);
+    }
+    if matchers.is_empty() || !paths::is_read_plainly(table) {
+        return other_extensions.into_iter().for_each(|hook| hook());
+    }
+    let candidates: Vec<_> = matchers.iter().map(|matcher| paths::candidates(matcher)).collect();
+    estimate::correct_rows(table, &matchers);
+    estimate::correct_joins(table, &matchers);
+    let offers = || matchers.iter().zip(&candidates).filter(|(_, candidates)| !candidates.is_empty());
+    offers().for_each(|(matcher, candidates)| paths::offer(matcher, candidates, settings::modes()));
+    count::leave_witness(table, &matchers);
+
+    // To obey a hint, an extension has the server make all paths anew, which loses ours. The server's scans of the whole
+    // index then show which kinds the hint allows.
+    let Some(hook) = other_extensions else { return };
+    offers().for_each(|(matcher, _)| matcher.index.set_always_useful(true));
+    hook();
+    for (matcher, candidates) in offers() {
+        matcher.index.set_always_useful(false);
+        if let Some(mut modes) = paths::modes_left(matcher).filter(|_| paths::is_read_plainly(table)) {
+            modes.retain(|mode| settings::modes().contains(mode));
+            paths::offer(matcher, candidates, &modes);
+        }
+    }
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn rel_pathlist(
+    root: *mut PlannerInfo,
+    rel: *mut RelOptInfo,
+    number: pg_sys::Index,
+    entry: *mut pg_sys::RangeTblEntry,
+) {
+    let earlier = EARLIER.get().and_then(|earlier| earlier.rel_pathlist);
+    // SAFETY: the arguments are the planner's own, and an earlier hook may raise an error.
+    unsafe {
+        add_paths(
+            Table::new(root, rel),
+            earlier.map(|hook| move || pg_guard_ffi_boundary(|| hook(root, rel, number, entry))),
+        )
+    }
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn upper_paths(
+    root: *mut PlannerInfo,
+    stage: pg_sys::UpperRelationKind::Type,
+    input: *mut RelOptInfo,
+    output: *mut RelOptInfo,
+    extra: *mut c_void,
+) {
+    // SAFETY: as in `rel_pathlist`. Ours goes first here too.
+    unsafe {
+        if stage == pg_sys::UpperRelationKind::UPPERREL_GROUP_AGG {
+            count::offer(Grouping::new(root, input, output), matchers_of);
+        }
+        if let Some(hook) = EARLIER.get().and_then(|earlier| earlier.upper_paths) {
+            pg_guard_ffi_boundary(|| hook(root, stage, input, output, extra));
+        }
+    }
+}
+
+#[pg_guard]
+#[inline(never)]
+#[expect(clippy::too_many_arguments, reason = "PostgreSQL fixes the signature")]
+pub unsafe extern "C-unwind" fn estimate_cost(
+    root: *mut PlannerInfo,
+    path: *mut pg_sys::IndexPath,
+    loops: f64,
+    startup_cost: *mut f64,
+    total_cost: *mut f64,
+    selectivity: *mut f64,
+    correlation: *mut f64,
+    pages: *mut f64,
+) {
+    // SAFETY: the planner passes a path on an rdindex, and a place for each result.
+    unsafe {
+        let matcher = Matcher::of(TableIndex::new(root, (*path).indexinfo))
+            .unwrap_or_else(|| Error::Definition("these columns").raise());
+        let cost = cost::index_cost(&matcher, &Path::new(root, path.cast()).index_clauses(), loops);
+        (*startup_cost, *total_cost, *pages) = (cost.startup, cost.total, cost.pages);
+        (*selectivity, *correlation) = (cost.selectivity, cost.correlation);
+    }
+}
+
+/// The arguments are those of a restriction estimator.
+pub unsafe fn lasts_selectivity(root: *mut PlannerInfo, arguments: *mut pg_sys::List, relation: i32) -> f64 {
+    // SAFETY: by the caller's promise.
+    lengths::lasts_selectivity(unsafe { Lasts::read(root, arguments, relation) })
+}

@@ -1,0 +1,132 @@
+//! The first step: what each clause of the query tells an index.
+#![forbid(unsafe_code)]
+
+use super::server::{IndexUse, Memo, Node, Reader, Restriction, TableIndex};
+use crate::condition::{Clause, Condition, Expr, KeyKind, Kind, Quantifier, Test, translate};
+use crate::grid::{Config, Entry, Profile};
+use std::cell::{OnceCell, Ref, RefCell};
+use std::rc::Rc;
+
+/// Of the index's entries: those whose rows pass, and those whose rows have to be looked at.
+#[derive(Clone, Copy)]
+pub struct Shares {
+    pub passing: f64,
+    pub fetched: f64,
+}
+
+/// One index, and all that has been worked out about it for this query. Nothing here changes the query.
+pub struct Matcher {
+    pub index: TableIndex,
+    reader: RefCell<Reader>,
+    clauses: RefCell<Vec<(Restriction, Option<Rc<Clause>>)>>,
+    pub sampled_shares: RefCell<Vec<(Vec<Restriction>, Option<Shares>)>>,
+    pub typical_entries: OnceCell<Vec<Entry>>,
+    pub shape: OnceCell<(Config, Profile)>,
+}
+
+thread_local! {
+    static MATCHERS: Memo<Matcher> = const { Memo::new() };
+}
+
+impl Matcher {
+    /// One that has read nothing yet. `None` for a definition that a build would refuse.
+    pub fn new(index: TableIndex) -> Option<Self> {
+        let (clauses, sampled_shares, typical_entries, shape) = Default::default();
+        Some(Self { index, reader: RefCell::new(Reader::new(index)?), clauses, sampled_shares, typical_entries, shape })
+    }
+
+    /// The one that all steps share.
+    pub fn of(index: TableIndex) -> Option<Rc<Self>> {
+        Memo::get_or_make(&MATCHERS, index, || Self::new(index))
+    }
+
+    pub fn reader(&self) -> Ref<'_, Reader> {
+        self.reader.borrow()
+    }
+
+    pub fn clause(&self, restriction: Restriction) -> Option<Rc<Clause>> {
+        if let Some((_, known)) = self.clauses.borrow().iter().find(|(other, _)| *other == restriction) {
+            return known.clone();
+        }
+        let (table, mut reader) = (self.index.table, self.reader.borrow_mut());
+        let earlier_arguments = reader.arguments().len();
+        let expr = reader.read(restriction.clause());
+        let clause = translate(&reader.definition, &expr, !restriction.is_join(table));
+        let clause = clause.filter(|_| restriction.may_go_to_index(table)).map(Rc::new);
+        if clause.is_none() {
+            reader.keep_arguments(earlier_arguments);
+        }
+        self.clauses.borrow_mut().push((restriction, clause.clone()));
+        clause
+    }
+
+    /// Those that tell the index something.
+    pub fn clauses_of(&self, restrictions: &[Restriction]) -> Vec<Rc<Clause>> {
+        restrictions.iter().filter_map(|&one| self.clause(one)).collect()
+    }
+
+    /// Whether the index could answer an equality with this expression.
+    fn can_look_up(&self, expression: Node) -> bool {
+        let mut reader = self.reader.borrow_mut();
+        let (operand, definition) = (reader.read(expression), &reader.definition);
+        let keys = (0..definition.keys.len()).map(Kind::Key);
+        let mut kinds = [Kind::Element(definition.layout.element), Kind::SmallInteger, Kind::Interval, Kind::Numeric]
+            .into_iter()
+            .chain(keys);
+        matches!(operand, Expr::Column(_))
+            || kinds.any(|kind| {
+                let equality =
+                    Expr::Compare(Test::Equal, Quantifier::One, Box::new([operand.clone(), Expr::Argument(0, kind)]));
+                translate(definition, &equality, false).is_some()
+            })
+    }
+
+    /// The clauses of joins that a nested loop could give to the index.
+    pub fn join_clauses(&self) -> Vec<Restriction> {
+        let table = self.index.table;
+        let mut clauses = table.join_clauses();
+        clauses.retain(|&clause| table.takes_from_join(clause));
+        clauses.extend(table.join_equalities(&mut |expression| self.can_look_up(expression)));
+        clauses.retain(|&clause| self.clause(clause).is_some());
+        clauses
+    }
+
+    /// Shares out a scan's clauses between the index and the filter, each in the order given.
+    pub fn divide(&self, restrictions: &[Restriction]) -> Division {
+        let clauses: Vec<(Restriction, Option<Rc<Clause>>)> =
+            restrictions.iter().filter(|one| !one.is_constant()).map(|&one| (one, self.clause(one))).collect();
+        // A clause in the filter may be there to keep another from failing, and rechecks come before the filter.
+        let has_filter = clauses.iter().any(|(_, clause)| clause.as_ref().is_none_or(|clause| !clause.is_exact));
+        let mut division = Division { uses: Vec::new(), filter: Vec::new(), is_native: true, is_hashed: false };
+        for (restriction, clause) in clauses {
+            let is_decided = clause.as_ref().is_some_and(|clause| clause.is_exact && !(clause.may_fail && has_filter));
+            if !is_decided {
+                division.filter.push(restriction);
+            }
+            let Some(clause) = clause else { continue };
+            division.uses.push(IndexUse { restriction, is_decided });
+            division.is_native &= clause.is_native;
+            for (_, condition) in &clause.conditions {
+                condition.for_each_leaf(&mut |leaf| {
+                    division.is_hashed |= matches!(leaf, Condition::Key { kind: KeyKind::Hashed, check, .. } if check.argument().is_some());
+                });
+            }
+        }
+        division
+    }
+
+    /// Whether the index has every column that is read once it has decided what it can.
+    pub fn has_all_columns(&self, division: &Division) -> bool {
+        !division.is_hashed
+            && self.index.table.columns_used(&division.filter).into_iter().all(|column| self.index.returns(column))
+    }
+}
+
+pub struct Division {
+    pub uses: Vec<IndexUse>,
+    pub filter: Vec<Restriction>,
+    /// Whether the server's own index scans can use all that ours could.
+    pub is_native: bool,
+    /// Whether every match needs a recheck.
+    pub is_hashed: bool,
+}

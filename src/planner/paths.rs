@@ -1,0 +1,91 @@
+//! The third step: paths for the conditions that the server cannot give to an index by itself.
+#![forbid(unsafe_code)]
+
+use super::matching::{Division, Matcher};
+use super::plan::SCAN_PATH;
+use super::server::{Parameters, Path, PathKind, Relids, Table};
+use crate::executor::Mode;
+
+/// Each set of outer relations gives paths of its own, which every join then considers.
+const MOST_OUTER_SETS: usize = 10;
+
+/// Whether each way to read the table is the server's own or ours. If not, another extension knows something about its
+/// rows that we do not: they may not all be in the heap.
+pub fn is_read_plainly(table: Table) -> bool {
+    fn is_plain(path: Path) -> bool {
+        match path.kind(&SCAN_PATH.0) {
+            PathKind::Scan(_) | PathKind::Ours(..) => true,
+            PathKind::Projection(below) | PathKind::Rearranged(below) => is_plain(below),
+            PathKind::Append(_) | PathKind::Other => false,
+        }
+    }
+    let paths = table.paths();
+    !paths.is_empty() && paths.into_iter().all(is_plain) && table.is_plain_heap()
+}
+
+pub struct Candidate {
+    parameters: Option<Parameters>,
+    division: Division,
+}
+
+/// The scans of an index that would use more clauses than the server's own.
+pub fn candidates(matcher: &Matcher) -> Vec<Candidate> {
+    let (table, own, joins) = (matcher.index.table, matcher.index.restrictions(), matcher.join_clauses());
+    if own.iter().chain(&joins).all(|&one| matcher.clause(one).is_none_or(|clause| clause.is_native)) {
+        return Vec::new();
+    }
+    let mut outer_sets: Vec<Relids> = vec![table.lateral()];
+    for clause in joins {
+        for earlier in 0..outer_sets.len() {
+            let union = outer_sets[earlier].union(clause.outer(table));
+            if !outer_sets.contains(&union) && (earlier == 0 || outer_sets.len() < MOST_OUTER_SETS) {
+                outer_sets.push(union);
+            }
+        }
+    }
+    let candidate = |outer: Relids| {
+        let parameters = table.parameters(outer);
+        Candidate {
+            parameters,
+            division: matcher.divide(&[&own[..], &parameters.map_or(Vec::new(), Parameters::clauses)].concat()),
+        }
+    };
+    outer_sets.into_iter().map(candidate).filter(|candidate| !candidate.division.is_native).collect()
+}
+
+/// Adds a path in each of `modes` that can serve.
+pub fn offer(matcher: &Matcher, candidates: &[Candidate], modes: &[Mode]) {
+    let index = matcher.index;
+    for Candidate { parameters, division } in candidates {
+        let is_index_only = modes.contains(&Mode::IndexOnly) && matcher.has_all_columns(division);
+        for &mode in modes {
+            // As with the server's own scans, the index-only kind takes the place of the plain one.
+            if mode == Mode::PageOrder || (mode == Mode::IndexOnly) == is_index_only {
+                let (model, _) = index.model_path(&division.uses, *parameters, mode);
+                index.table.add_path(model.as_our_scan(index, mode, &SCAN_PATH.0));
+            }
+        }
+    }
+}
+
+/// The modes in which a table's paths still read an index. `None` if one of ours is among them.
+pub fn modes_left(matcher: &Matcher) -> Option<Vec<Mode>> {
+    let mut modes = Vec::new();
+    for path in matcher.index.table.paths() {
+        match path.kind(&SCAN_PATH.0) {
+            PathKind::Ours(index, _) if index == matcher.index => return None,
+            PathKind::Scan(Some((index, mode)))
+                if index == matcher.index && !path.is_disabled() && !modes.contains(&mode) =>
+            {
+                modes.push(mode);
+            }
+            _ => {}
+        }
+    }
+    // Ours may have all the columns where the server's has not, or the other way round.
+    if modes.iter().any(|&mode| mode != Mode::PageOrder) {
+        modes.retain(|&mode| mode == Mode::PageOrder);
+        modes.extend([Mode::Fetch, Mode::IndexOnly]);
+    }
+    Some(modes)
+}

@@ -1,0 +1,354 @@
+//! A table of the query, and the clauses on it.
+
+use super::reader::Node;
+use crate::pg::list::{items, list_of};
+use pgrx::pg_guard;
+use pgrx::pg_sys::{self, NodeTag, PlannerInfo, RelOptInfo, RestrictInfo};
+use std::ffi::c_void;
+
+/// A set of the query's relations.
+#[derive(Clone, Copy)]
+pub struct Relids(pub(super) pg_sys::Relids);
+
+impl PartialEq for Relids {
+    fn eq(&self, other: &Self) -> bool {
+        // SAFETY: both are sets.
+        unsafe { pg_sys::bms_equal(self.0, other.0) }
+    }
+}
+
+impl Relids {
+    pub fn is_empty(self) -> bool {
+        // SAFETY: it is a set.
+        self.0.is_null() || unsafe { pg_sys::bms_num_members(self.0) == 0 }
+    }
+
+    pub fn union(self, other: Self) -> Self {
+        // SAFETY: both are sets, and the result is a new one.
+        Self(unsafe { pg_sys::bms_union(self.0, other.0) })
+    }
+}
+
+/// A clause, with what the planner knows of it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Restriction(pub(super) *mut RestrictInfo);
+
+/// `list` holds RestrictInfos.
+pub(super) unsafe fn restrictions(list: *mut pg_sys::List) -> Vec<Restriction> {
+    // SAFETY: by the caller's promise.
+    unsafe { items(list).map(Restriction).collect() }
+}
+
+impl Restriction {
+    /// `list` is one that the planner passed, of RestrictInfos.
+    pub unsafe fn all_of(list: *mut pg_sys::List) -> Vec<Self> {
+        // SAFETY: by the caller's promise.
+        unsafe { restrictions(list) }
+    }
+
+    fn info(&self) -> &RestrictInfo {
+        // SAFETY: the handle is live.
+        unsafe { &*self.0 }
+    }
+
+    pub fn clause(self) -> Node {
+        Node(self.info().clause.cast())
+    }
+
+    /// Whether it has one value for all rows, and so is tested above the scan.
+    pub fn is_constant(self) -> bool {
+        self.info().pseudoconstant
+    }
+
+    /// The other relations that it needs.
+    pub fn outer(self, table: Table) -> Relids {
+        // SAFETY: both are sets, and the result is a new one.
+        Relids(unsafe { pg_sys::bms_difference(self.info().clause_relids, table.rel().relids) })
+    }
+
+    pub fn is_join(self, table: Table) -> bool {
+        // SAFETY: both are sets.
+        !unsafe { pg_sys::bms_is_subset(self.info().clause_relids, table.rel().relids) }
+    }
+
+    /// Whether an index may decide it, ahead of the other clauses and without evaluating it for each row.
+    pub fn may_go_to_index(self, table: Table) -> bool {
+        // SAFETY: the clause is on the table.
+        unsafe {
+            !self.is_constant()
+                && pg_sys::restriction_is_securely_promotable(self.0, table.rel)
+                && !pg_sys::contain_volatile_functions(self.0.cast())
+                && !pg_sys::contain_subplans(self.info().clause.cast())
+        }
+    }
+
+    /// Replaces the share of pairs of rows that the planner takes a join's clause to pass.
+    pub fn set_join_selectivity(self, table: Table, share: f64) {
+        // SAFETY: these fields are a cache, which the planner reads before it asks an estimator.
+        unsafe {
+            (*self.0).norm_selec = share;
+            // For these two kinds the field means a share of the outer rows.
+            let is_partial = |join: *mut pg_sys::SpecialJoinInfo| {
+                matches!((*join).jointype, pg_sys::JoinType::JOIN_SEMI | pg_sys::JoinType::JOIN_ANTI)
+            };
+            if !items((*table.root).join_info_list).any(is_partial) {
+                (*self.0).outer_selec = share;
+            }
+        }
+    }
+}
+
+/// What a scan gets from the outer rows of a nested loop.
+#[derive(Clone, Copy)]
+pub struct Parameters(pub(super) *mut pg_sys::ParamPathInfo);
+
+impl Parameters {
+    pub fn clauses(self) -> Vec<Restriction> {
+        // SAFETY: the handle is live.
+        unsafe { restrictions((*self.0).ppi_clauses) }
+    }
+}
+
+/// A base relation, or a partition or child of one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Table {
+    pub(super) root: *mut PlannerInfo,
+    pub(super) rel: *mut RelOptInfo,
+}
+
+impl Table {
+    /// `rel` is such a relation of the query that `root` is planning.
+    pub unsafe fn new(root: *mut PlannerInfo, rel: *mut RelOptInfo) -> Self {
+        Self { root, rel }
+    }
+
+    pub(super) fn rel(&self) -> &RelOptInfo {
+        // SAFETY: the handle is live, and nothing writes to the node while this is borrowed.
+        unsafe { &*self.rel }
+    }
+
+    fn entry(&self) -> &pg_sys::RangeTblEntry {
+        // SAFETY: such a relation has a range table entry.
+        unsafe { &**(*self.root).simple_rte_array.add(self.rel().relid as usize) }
+    }
+
+    fn numbered(self, number: pg_sys::Index) -> Option<Self> {
+        // SAFETY: the array has a place for each range table entry, which is null for a join or a pruned partition.
+        let rel = unsafe { *(*self.root).simple_rel_array.add(number as usize) };
+        (!rel.is_null()).then_some(Self { rel, ..self })
+    }
+
+    /// Whether its rows are those of its partitions or children.
+    pub fn is_parent(self) -> bool {
+        self.entry().inh
+    }
+
+    pub fn parent(self) -> Option<Self> {
+        // SAFETY: if there is such an array, it has a place for each range table entry.
+        let link = unsafe {
+            (*self.root)
+                .append_rel_array
+                .as_ref()
+                .and_then(|_| (*(*self.root).append_rel_array.add(self.rel().relid as usize)).as_ref())
+        };
+        self.numbered(link?.parent_relid)
+    }
+
+    /// The tables without children that its rows come from, less those that were pruned.
+    pub fn leaves(self) -> Vec<Self> {
+        // SAFETY: the list holds AppendRelInfos.
+        unsafe {
+            if pg_sys::is_dummy_rel(self.rel) {
+                return Vec::new();
+            }
+            if !self.is_parent() {
+                return vec![self];
+            }
+            let links = items::<pg_sys::AppendRelInfo>((*self.root).append_rel_list);
+            let children = links.filter(|&link| (*link).parent_relid == self.rel().relid);
+            children.filter_map(|link| self.numbered((*link).child_relid)).flat_map(Self::leaves).collect()
+        }
+    }
+
+    /// Whether it is a heap that the query may read in any way that it likes.
+    pub fn is_plain_heap(self) -> bool {
+        let entry = self.entry();
+        let is_cursors_row = |one: &Restriction| one.clause().tag() == NodeTag::T_CurrentOfExpr;
+        if entry.inh || !entry.tablesample.is_null() || self.restrictions().iter().any(is_cursors_row) {
+            return false;
+        }
+        // SAFETY: the planner holds a lock on the table.
+        unsafe { pgrx::PgRelation::open(entry.relid).rd_tableam == pg_sys::GetHeapamTableAmRoutine() }
+    }
+
+    /// How many relations the query has, partitions included.
+    pub fn relations_in_query(self) -> usize {
+        // SAFETY: the handle is live.
+        unsafe { (*self.root).simple_rel_array_size as usize }
+    }
+
+    pub fn has_security_levels(self) -> bool {
+        // SAFETY: the handle is live.
+        unsafe { (*self.root).qual_security_level > 0 }
+    }
+
+    /// Whether the query has aggregates over all its rows, and gives one row.
+    pub fn is_totalled(self) -> bool {
+        // SAFETY: the handle is live.
+        let (root, query) = unsafe { (&*self.root, &*(*self.root).parse) };
+        query.hasAggs && query.groupClause.is_null() && query.groupingSets.is_null() && !root.hasHavingQual
+    }
+
+    pub fn tuples(self) -> f64 {
+        self.rel().tuples.max(1.0)
+    }
+
+    pub fn pages(self) -> f64 {
+        f64::from(self.rel().pages).max(1.0)
+    }
+
+    pub fn rows(self) -> f64 {
+        self.rel().rows
+    }
+
+    pub fn all_visible_share(self) -> f64 {
+        self.rel().allvisfrac
+    }
+
+    pub fn restrictions(self) -> Vec<Restriction> {
+        // SAFETY: the list holds RestrictInfos.
+        unsafe { restrictions(self.rel().baserestrictinfo) }
+    }
+
+    /// The clauses that join it to other relations, but for the equalities.
+    pub fn join_clauses(self) -> Vec<Restriction> {
+        // SAFETY: the list holds RestrictInfos.
+        unsafe { restrictions(self.rel().joininfo) }
+    }
+
+    /// Whether a nested loop could pass this join clause down to a scan of the table.
+    pub fn takes_from_join(self, clause: Restriction) -> bool {
+        // SAFETY: both handles are live.
+        unsafe { pg_sys::join_clause_is_movable_to(clause.0, self.rel) }
+    }
+
+    /// The equalities with other relations that the planner can derive for the expressions that `is_wanted` accepts.
+    pub fn join_equalities(self, is_wanted: &mut dyn FnMut(Node) -> bool) -> Vec<Restriction> {
+        /// The server stops at the first class that gives any, so each call passes over those that already have.
+        struct Search<'a> {
+            is_wanted: &'a mut dyn FnMut(Node) -> bool,
+            taken: Vec<*mut pg_sys::EquivalenceMember>,
+        }
+        #[pg_guard]
+        unsafe extern "C-unwind" fn matches(
+            _root: *mut PlannerInfo,
+            _rel: *mut RelOptInfo,
+            _class: *mut pg_sys::EquivalenceClass,
+            member: *mut pg_sys::EquivalenceMember,
+            search: *mut c_void,
+        ) -> bool {
+            // SAFETY: the last argument is the search below, and the server passes a member.
+            let (search, expression) = unsafe { (&mut *search.cast::<Search<'_>>(), Node((*member).em_expr.cast())) };
+            let is_new = !search.taken.contains(&member) && (search.is_wanted)(expression);
+            search.taken.extend(is_new.then_some(member));
+            is_new
+        }
+        let (mut search, mut found) = (Search { is_wanted, taken: Vec::new() }, Vec::new());
+        while self.rel().has_eclass_joins {
+            // SAFETY: the search outlives the call, which returns RestrictInfos.
+            let more = unsafe {
+                let (search, barred) = ((&raw mut search).cast(), self.rel().lateral_referencers);
+                restrictions(pg_sys::generate_implied_equalities_for_column(
+                    self.root,
+                    self.rel,
+                    Some(matches),
+                    search,
+                    barred,
+                ))
+            };
+            if more.is_empty() {
+                break;
+            }
+            found.extend(more);
+        }
+        found
+    }
+
+    /// The relations that every scan of it needs.
+    pub fn lateral(self) -> Relids {
+        Relids(self.rel().lateral_relids)
+    }
+
+    pub fn parameters(self, outer: Relids) -> Option<Parameters> {
+        // SAFETY: `outer` holds other relations of the query.
+        (!outer.is_empty())
+            .then(|| Parameters(unsafe { pg_sys::get_baserel_parampathinfo(self.root, self.rel, outer.0) }))
+    }
+
+    /// Those that its paths have asked for so far.
+    pub fn known_parameters(self) -> Vec<Parameters> {
+        // SAFETY: the list holds ParamPathInfos.
+        unsafe { items(self.rel().ppilist).map(Parameters).collect() }
+    }
+
+    /// How often a scan with these parameters is taken to run: once for each row of the smallest outer relation.
+    pub(super) fn loop_count(self, parameters: Option<Parameters>) -> f64 {
+        let Some(parameters) = parameters else { return 1.0 };
+        // SAFETY: the handle is live.
+        let numbers = unsafe { members((*parameters.0).ppi_req_outer) }.into_iter();
+        let numbers = numbers.filter(|&number| (number as usize) < self.relations_in_query());
+        let rows = numbers.filter_map(|number| self.numbered(number as u32)).map(Self::rows).filter(|&rows| rows > 0.0);
+        rows.reduce(f64::min).unwrap_or(1.0)
+    }
+
+    /// The server's own estimate of the share of its rows that pass.
+    pub fn selectivity(self, clauses: &[Restriction]) -> f64 {
+        if clauses.is_empty() {
+            return 1.0;
+        }
+        let (list, inner) = (list_of(clauses.iter().map(|clause| clause.0)), pg_sys::JoinType::JOIN_INNER);
+        // SAFETY: the clauses restrict this table.
+        unsafe { pg_sys::clauselist_selectivity(self.root, list, self.rel().relid as i32, inner, std::ptr::null_mut()) }
+    }
+
+    /// Replaces the estimate of its rows, or of those of one scan with `parameters`, wherever the planner has copied it.
+    /// No join has been planned yet.
+    pub fn set_rows(self, parameters: Option<Parameters>, rows: f64) {
+        // SAFETY: only row counts change, and the lists hold paths.
+        unsafe {
+            let estimate = parameters.map_or(&raw mut (*self.rel).rows, |parameters| &raw mut (*parameters.0).ppi_rows);
+            let (rows, info) =
+                (pg_sys::clamp_row_est(rows), parameters.map_or(std::ptr::null_mut(), |parameters| parameters.0));
+            let before = estimate.replace(rows);
+            for path in items::<pg_sys::Path>((*self.rel).pathlist).chain(items((*self.rel).partial_pathlist)) {
+                if (*path).param_info == info {
+                    (*path).rows = pg_sys::clamp_row_est((*path).rows * rows / before);
+                }
+            }
+            for parent in std::iter::successors(self.parent().filter(|_| parameters.is_none()), |table| table.parent())
+            {
+                (*parent.rel).rows = pg_sys::clamp_row_est((*parent.rel).rows + rows - before);
+            }
+        }
+    }
+
+    /// The numbers of its columns that the query reads above the scan or in `clauses`. Some may be system columns.
+    pub fn columns_used(self, clauses: &[Restriction]) -> Vec<i32> {
+        let mut set = std::ptr::null_mut();
+        // SAFETY: each is an expression or a list of them, and the set is this function's own.
+        unsafe {
+            let targets = Node((*self.rel().reltarget).exprs.cast());
+            for node in clauses.iter().map(|clause| clause.clause()).chain([targets]) {
+                pg_sys::pull_varattnos(node.0, self.rel().relid, &mut set);
+            }
+            members(set).into_iter().map(|member| member + pg_sys::FirstLowInvalidHeapAttributeNumber).collect()
+        }
+    }
+}
+
+/// `set` is a set.
+unsafe fn members(set: *const pg_sys::Bitmapset) -> Vec<i32> {
+    // SAFETY: by the caller's promise.
+    let next = |&after: &i32| Some(unsafe { pg_sys::bms_next_member(set, after) }).filter(|&next| next >= 0);
+    std::iter::successors(next(&-1), next).collect()
+}

@@ -1,0 +1,70 @@
+/*
+ * Stands for the extensions that change a table's paths. What it does depends on neighbour.action:
+ *
+ *   twice     reads the table twice over, as one would that keeps some of its rows elsewhere
+ *   no_index  has the server make all paths anew without index scans, as a hint would
+ *   index     the same with nothing but index scans
+ *
+ * It calls the hook that was there before it first, or last if neighbour.acts_first is on.
+ */
+#include "postgres.h"
+
+#include "fmgr.h"
+#include "optimizer/cost.h"
+#include "optimizer/pathnode.h"
+#include "optimizer/paths.h"
+#include "utils/guc.h"
+
+PG_MODULE_MAGIC;
+
+PGDLLEXPORT void _PG_init(void);
+
+static set_rel_pathlist_hook_type earlier;
+static char *action;
+static bool acts_first;
+
+static void
+act(PlannerInfo *root, RelOptInfo *rel)
+{
+	bool		saved[] = {enable_seqscan, enable_indexscan, enable_bitmapscan};
+	List	   *halves;
+
+	if (strcmp(action, "twice") == 0)
+	{
+		halves = list_make2(linitial(rel->pathlist), create_seqscan_path(root, rel, NULL, 0));
+		rel->partial_pathlist = NIL;
+		rel->pathlist = list_make1(create_append_path(root, rel, halves, NIL, NIL, NULL, 0, false, -1));
+		return;
+	}
+	enable_indexscan = strcmp(action, "index") == 0;
+	enable_seqscan = enable_bitmapscan = !enable_indexscan;
+	list_free_deep(rel->pathlist);
+	rel->pathlist = rel->partial_pathlist = NIL;
+	add_path(rel, create_seqscan_path(root, rel, NULL, 0));
+	create_index_paths(root, rel);
+	enable_seqscan = saved[0];
+	enable_indexscan = saved[1];
+	enable_bitmapscan = saved[2];
+}
+
+static void
+change_paths(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *entry)
+{
+	bool		applies = action[0] != '\0' && entry->rtekind == RTE_RELATION && !entry->inh && !IS_DUMMY_REL(rel);
+
+	if (applies && acts_first)
+		act(root, rel);
+	if (earlier)
+		earlier(root, rel, number, entry);
+	if (applies && !acts_first)
+		act(root, rel);
+}
+
+void
+_PG_init(void)
+{
+	DefineCustomStringVariable("neighbour.action", "", NULL, &action, "", PGC_USERSET, 0, NULL, NULL, NULL);
+	DefineCustomBoolVariable("neighbour.acts_first", "", NULL, &acts_first, false, PGC_USERSET, 0, NULL, NULL, NULL);
+	earlier = set_rel_pathlist_hook;
+	set_rel_pathlist_hook = change_paths;
+}

@@ -1,0 +1,109 @@
+//! Beside another extension that changes a table's paths, which `neighbour.c` stands for.
+
+use std::process::Command;
+use std::sync::LazyLock;
+
+use crate::fixtures::bookings;
+use crate::harness::{Database, Scan, Session, in_checkout, output_of, pgrx_pg_config, scratch_dir};
+
+const CONDITIONS: [&str; 3] = [bookings::OVERLAP, "lower(period) > '2024-12-01'", "true"];
+const TABLES: [&str; 2] = ["bookings", "parted"];
+
+static LIBRARY: LazyLock<String> = LazyLock::new(|| {
+    let (library, source) = (scratch_dir().join("neighbour.so"), in_checkout("tests/server/planner/neighbour.c"));
+    let headers = output_of(Command::new(pgrx_pg_config()).arg("--includedir-server"));
+    output_of(
+        Command::new("cc")
+            .args(["-shared", "-fPIC", "-D_GNU_SOURCE"])
+            .arg(source)
+            .arg("-I")
+            .arg(headers)
+            .arg("-o")
+            .arg(&library),
+    );
+    library.display().to_string()
+});
+
+fn create() -> Database<'static> {
+    let db = Database::fresh();
+    bookings::create_indexed(&db, 20_000, "");
+    db.run(
+        "CREATE TABLE parted (LIKE bookings) PARTITION BY HASH (id);
+         CREATE TABLE even PARTITION OF parted FOR VALUES WITH (MODULUS 2, REMAINDER 0);
+         CREATE TABLE odd PARTITION OF parted FOR VALUES WITH (MODULUS 2, REMAINDER 1);
+         INSERT INTO parted TABLE bookings; CREATE INDEX ON parted USING rdindex (period)",
+    );
+    db.run("VACUUM ANALYZE parted");
+    db
+}
+
+fn beside(db: &Database, is_loaded_first: bool, action: &str) -> Session {
+    let (session, mut libraries) = (db.connect(), ["rd_index", &LIBRARY]);
+    libraries.rotate_left(is_loaded_first.into());
+    session.run(&format!("LOAD '{}'; LOAD '{}'; SET neighbour.action = '{action}'", libraries[0], libraries[1]));
+    session
+}
+
+fn counts() -> impl Iterator<Item = String> {
+    TABLES
+        .into_iter()
+        .flat_map(|table| CONDITIONS.map(|condition| format!("SELECT count(*) FROM {table} WHERE {condition}")))
+}
+
+#[test]
+fn rows_that_another_extension_adds_are_not_lost() {
+    let db = create();
+    for (is_loaded_first, acts_first) in [(true, true), (true, false), (false, true), (false, false)] {
+        let session = beside(&db, is_loaded_first, "twice");
+        session.run(&format!("SET neighbour.acts_first = {acts_first}"));
+        for count in counts() {
+            assert!(db.plan(&count).has(Scan::Count), "{count}");
+            for query in [count.replace("count(*)", "count(id)"), count] {
+                assert_eq!(
+                    session.value::<u32>(&query),
+                    2 * db.value::<u32>(&query),
+                    "{query}: {is_loaded_first} {acts_first}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn an_idle_extension_changes_no_plan() {
+    let db = create();
+    for is_loaded_first in [true, false] {
+        let session = beside(&db, is_loaded_first, "");
+        for query in counts().flat_map(|count| [count.replace("count(*)", "*"), count]) {
+            assert_eq!(session.plan(&query).root, db.plan(&query).root);
+        }
+    }
+}
+
+#[test]
+fn a_hint_against_index_scans_is_obeyed() {
+    let db = create();
+    for is_loaded_first in [true, false] {
+        let session = beside(&db, is_loaded_first, "no_index");
+        for query in counts().flat_map(|count| [count.replace("count(*)", "max(period::text)"), count]) {
+            let plan = session.plan(&query);
+            assert!(![Scan::Count, Scan::Index, Scan::IndexOnly].into_iter().any(|scan| plan.has(scan)), "{plan}");
+            assert_eq!(session.rows(&query), db.rows(&query));
+        }
+    }
+}
+
+#[test]
+fn a_hint_for_an_index_scan_keeps_the_conditions() {
+    let db = create();
+    let session = beside(&db, true, "index");
+    for table in TABLES {
+        for condition in ["period && '[2024-01-15,)'", "lower(period) > '2024-01-15'"] {
+            let query = format!("SELECT sum(id) FROM {table} WHERE {condition}");
+            let plan = session.plan(&query);
+            assert!(db.plan(&query).has(Scan::Sequential));
+            assert!(plan.has(Scan::Index) && plan.all("Filter").is_empty(), "{plan}");
+            assert_eq!(session.rows(&query), db.rows(&query));
+        }
+    }
+}
