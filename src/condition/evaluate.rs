@@ -118,7 +118,11 @@ impl Evaluator<'_> {
             Condition::Any(ref parts) => {
                 let Some(parts) = self.unsettled(parts, true) else { return Ok(everything()) };
                 let mut union = Area::default();
-                parts.into_iter().try_for_each(|part| self.area(part).map(|area| union.add(area)))?;
+                for part in parts {
+                    let area = self.area(part)?;
+                    union.reserve_for(&area)?;
+                    union.add(area);
+                }
                 Ok(union)
             }
             Condition::Gate { argument, wanted } => {

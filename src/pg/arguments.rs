@@ -172,6 +172,7 @@ impl<F: Fn(usize) -> Argument> Arguments for Datums<'_, F> {
     }
 
     fn pause(&self) {
+        super::reserve::check();
         pg_sys::check_for_interrupts!();
     }
 }

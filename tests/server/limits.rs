@@ -114,3 +114,21 @@ fn small_allocations_that_add_up_end_in_an_error() {
     let settings = "SET enable_seqscan = off; SET enable_bitmapscan = off; SELECT open_cursors(1)";
     assert!(memory_needed(&db, settings, "SELECT open_cursors(200)") > 1024);
 }
+
+#[test]
+fn a_long_list_takes_about_what_a_b_tree_does_or_fails_cleanly() {
+    let server = Server::new(&[]);
+    let db = Database::on(&server);
+    db.run(
+        "CREATE TABLE runs AS SELECT n::int8 AS start, int8range(n, n + 1 + n % 100) period FROM generate_series(1, 2000) n;
+         CREATE INDEX ON runs USING rdindex (period); CREATE INDEX ON runs (start);
+         CREATE TABLE wanted AS SELECT array_agg(2 * n::int8) starts, range_agg(int8range(2 * n, 2 * n + 1)) gaps
+         FROM generate_series(1, 300000) n",
+    );
+    let needed = |condition: &str| {
+        memory_needed(&db, "SET enable_seqscan = off", &format!("SELECT sum(start) FROM runs WHERE {condition}"))
+    };
+    let b_tree = needed("start = ANY ((SELECT starts FROM wanted)::int8[])");
+    assert!(needed("lower(period) = ANY ((SELECT starts FROM wanted)::int8[])") <= 2 * b_tree);
+    assert!(needed("period && (SELECT gaps FROM wanted)") <= 300_000 * 64 / 1024);
+}

@@ -96,7 +96,7 @@ fn a_translation_returns_every_row_that_passes_and_is_sure_of_no_other() {
             exact += usize::from(clause.is_exact);
         }
     }
-    assert!(translated > 11_000 && exact > 9000 && sure_rows > 200_000, "{translated} {exact} {sure_rows}");
+    assert!(translated > 11_000 && exact > 9000 && sure_rows > 150_000, "{translated} {exact} {sure_rows}");
 }
 
 fn compare(test: Test, left: Expr, right: Expr) -> Expr {

@@ -3,6 +3,7 @@
 use super::series::Series;
 use super::window::{Reach, Window};
 use crate::grid::bounds::Bounds;
+use crate::grid::error::Result;
 
 /// A list this short is quicker as windows, which filter a cell in packed form.
 const SHORT_LIST: usize = 8;
@@ -99,6 +100,11 @@ impl Area {
 
     pub fn add(&mut self, mut other: Self) {
         if self.is_empty() { *self = other } else { self.0.append(&mut other.0) }
+    }
+
+    /// Makes room to add `other`, where areas add up with the length of a query.
+    pub fn reserve_for(&mut self, other: &Self) -> Result<()> {
+        Ok(self.0.try_reserve(if self.is_empty() { 0 } else { other.part_count() })?)
     }
 
     #[inline]

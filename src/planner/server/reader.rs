@@ -285,6 +285,7 @@ impl Reader {
     }
 
     fn part(&mut self, node: Node, is_operand: bool, kind: impl FnOnce() -> Kind) -> Expr {
+        crate::pg::reserve::check();
         // SAFETY: it raises an error if the stack is nearly used up.
         unsafe { pg_sys::check_stack_depth() };
         if !self.is_of_row(node) {
