@@ -97,11 +97,18 @@ impl Case {
         }
     }
 
+    /// One at a time, since Citus hands its workers all the text that comes with a `SET`.
+    fn open(&self, session: &Session) -> Result<(), Error> {
+        self.opening.iter().try_for_each(|sql| session.try_rows(sql).map(drop))
+    }
+
     /// The statement's rows, sorted unless it orders them. `other` is a second session on the same schema.
     pub fn run(&self, session: &Session, other: &Session) -> Result<Vec<String>, Error> {
-        let opening = self.opening.iter().chain(&self.declaration).cloned().collect::<Vec<_>>().join("; ");
         let mut has_changed = false;
-        let outcome = session.try_rows(&opening).and_then(|_| {
+        let outcome = self.open(session).and_then(|()| {
+            if let Some(declaration) = &self.declaration {
+                session.try_rows(declaration)?;
+            }
             if let Some(change) = &self.meanwhile {
                 other.try_rows(change)?;
                 has_changed = true;
@@ -120,7 +127,7 @@ impl Case {
     }
 
     pub fn explain(&self, session: &Session, options: &str) -> Result<String, Error> {
-        let plan = session.try_rows(&format!("{}; EXPLAIN ({options}) {}", self.opening.join("; "), self.query));
+        let plan = self.open(session).and_then(|()| session.try_rows(&format!("EXPLAIN ({options}) {}", self.query)));
         session.try_rows(CLOSING)?;
         Ok(plan?.join("\n"))
     }

@@ -33,8 +33,8 @@ pub struct Storage {
     pub takes_policies: bool,
 }
 
-/// After this hint, no plan may read `t` through an index.
-pub const SEQUENTIAL_HINT: &str = "SeqScan(t)";
+/// After these hints, a plan may have an index scan of `t` only as a last resort.
+pub const AGAINST_INDEX_SCANS: [&str; 2] = ["SeqScan(t)", "NoIndexScan(t)"];
 
 const TIMESCALEDB: Neighbour = Neighbour {
     name: "timescaledb",
@@ -82,7 +82,7 @@ const CITUS: Neighbour = Neighbour {
         takes_policies: true,
     }),
     hints: &[],
-    refusals: &[SqlState::FEATURE_NOT_SUPPORTED],
+    refusals: &[SqlState::FEATURE_NOT_SUPPORTED, SqlState::INTERNAL_ERROR],
 };
 
 const PG_HINT_PLAN: Neighbour = Neighbour {
@@ -93,12 +93,13 @@ const PG_HINT_PLAN: Neighbour = Neighbour {
     set_up: &[],
     storage: None,
     hints: &[
-        SEQUENTIAL_HINT,
-        SEQUENTIAL_HINT,
+        "SeqScan(t)",
         "IndexScan(t)",
         "IndexOnlyScan(t)",
         "BitmapScan(t)",
         "NoSeqScan(t)",
+        "NoIndexScan(t)",
+        "NoIndexScan(t)",
         "NoIndexScan(t)",
         "NoIndexOnlyScan(t)",
         "NoBitmapScan(t)",

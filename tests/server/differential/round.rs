@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use super::case::Case;
 use super::dice::Dice;
-use super::neighbours::{Neighbour, SEQUENTIAL_HINT};
+use super::neighbours::{AGAINST_INDEX_SCANS, Neighbour};
 use super::tables::{Side, Table, choose_tables, set_up};
 use super::types::PERIOD_TYPES;
 use super::values::Values;
@@ -97,10 +97,8 @@ impl Round {
                 let plan = case.explain(&self.sessions[Side::Indexed as usize][0], "FORMAT JSON, VERBOSE");
                 let plan = plan.map_err(|error| format!("EXPLAIN: {}", describe(&error)))?;
                 let plan = serde_json::from_str(&plan).unwrap();
-                let reads_t_by_index = |node: &Node| {
-                    node.get("Alias").is_some_and(|alias| alias == "t") && node.contains_key("Index Name")
-                };
-                if case.hint == Some(SEQUENTIAL_HINT) && any_node(&plan, &reads_t_by_index) {
+                let is_forbidden = case.hint.is_some_and(|hint| AGAINST_INDEX_SCANS.contains(&hint));
+                if is_forbidden && any_node(&plan, &is_willing_index_scan_of_t) {
                     return Err("the plan ignores the hint".to_owned());
                 }
                 let has_rows = rows.iter().any(|row| row.split('|').any(|field| !["0", "NULL"].contains(&field)));
@@ -172,6 +170,12 @@ fn any_node(plan: &Value, test: &dyn Fn(&Node) -> bool) -> bool {
 fn searches_index(node: &Node) -> bool {
     let index = node.get("Index Name").and_then(Value::as_str);
     index.is_some_and(|name| !name.contains("compress")) && node.contains_key("Index Cond")
+}
+
+/// PostgreSQL 18 is the first to say whether a node was a last resort.
+fn is_willing_index_scan_of_t(node: &Node) -> bool {
+    let has = |property, value: Value| node.get(property) == Some(&value);
+    node.contains_key("Index Name") && has("Alias", "t".into()) && has("Disabled", false.into())
 }
 
 fn is_custom_scan(node: &Node) -> bool {

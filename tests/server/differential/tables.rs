@@ -67,8 +67,8 @@ const RESTRICTIONS: &[&str] = &[
 /// Policies bind both roles. `restricted` may call only those functions of the extension that a user writes.
 const CREATE_COMMON: &[&str] = &[
     "CREATE EXTENSION rd_index",
-    "CREATE ROLE member",
-    "CREATE ROLE restricted",
+    "CREATE ROLE member LOGIN",
+    "CREATE ROLE restricted LOGIN",
     "REVOKE EXECUTE ON ALL FUNCTIONS IN SCHEMA public FROM PUBLIC",
     "GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA public TO member",
     "DO $$ DECLARE written regprocedure; BEGIN
@@ -126,7 +126,7 @@ pub fn set_up(seed: u64, values: &Values, tables: &[Table], neighbour: Option<&N
         script.push(format!("INSERT INTO rows_of_{} {rows}", table.name));
     }
     script.push(format!("CREATE TABLE probes AS {}", probes(&Dice::new(seed, "probes"), values)));
-    script.push("GRANT SELECT ON probes TO PUBLIC; ANALYZE probes".to_owned());
+    script.push("GRANT ALL ON probes TO PUBLIC; ANALYZE probes".to_owned());
     script.extend(neighbour.iter().flat_map(|neighbour| neighbour.set_up).map(|&sql| sql.to_owned()));
     for side in Side::BOTH {
         script.push(side.enter().to_owned());
