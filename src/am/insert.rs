@@ -3,6 +3,7 @@
 use super::serializable::check_entry;
 use crate::pg::buffers::Purpose;
 use crate::pg::index::Index;
+use crate::pg::pruning::DeadRows;
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Datum, Relation};
 
@@ -13,7 +14,7 @@ pub unsafe extern "C-unwind" fn insert(
     values: *mut Datum,
     nulls: *mut bool,
     tid: pg_sys::ItemPointer,
-    _table: Relation,
+    table: Relation,
     _check_unique: pg_sys::IndexUniqueCheck::Type,
     _unchanged: bool,
     _info: *mut pg_sys::IndexInfo,
@@ -22,7 +23,9 @@ pub unsafe extern "C-unwind" fn insert(
     unsafe {
         let index = Index::open(relation, Purpose::Query);
         let entry = index.entry(values, nulls, tid);
-        index.settle(index.grid.insert(&entry));
+        let mut rows = DeadRows::new(table);
+        index.settle(index.grid.add(&entry, |tid| rows.is_pruned(tid)));
+        rows.close();
         check_entry(&index, &entry);
     }
     false

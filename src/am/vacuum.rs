@@ -48,7 +48,7 @@ pub unsafe extern "C-unwind" fn cleanup(
     }
     // SAFETY: as above.
     let index = unsafe { Index::open(info.index, Purpose::Vacuum(info.strategy)) };
-    // With nothing to delete no cell is read, so there is no count; but inserts too can leave pages behind.
+    // With nothing to delete no cell is read, so there is no count; but an earlier vacuum may have left pages behind.
     let mut stats =
         IndexBulkDeleteResult { estimated_count: true, num_index_tuples: info.num_heap_tuples, ..Default::default() };
     count_pages(&index, index.settle(index.grid.sweep()), &mut stats);

@@ -70,7 +70,7 @@ impl Config {
         self.max_links * 2 / 3
     }
 
-    /// A new slab never has more, which leaves room for all the splits that one insert can need.
+    /// A new slab never has more, which leaves room for some splits.
     pub(super) fn most_cells_per_slab(&self) -> usize {
         self.max_links * 5 / 6
     }

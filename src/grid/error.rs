@@ -1,6 +1,6 @@
 //! What can go wrong in an operation on the grid.
 
-use super::store::Block;
+use super::block::Block;
 use std::collections::TryReserveError;
 use thiserror::Error;
 

@@ -3,8 +3,10 @@
 //! `docs/design.md` describes the structure and argues why its locking and WAL order are right.
 #![forbid(unsafe_code)]
 
+mod block;
 mod bounds;
 mod config;
+mod delta;
 mod entry;
 mod error;
 mod layout;
@@ -19,6 +21,7 @@ mod write;
 
 pub use bounds::Span;
 pub use config::{Config, DimensionOrder, MIN_S, max_s};
+pub use delta::{STRETCH_OVERHEAD, differences};
 pub use entry::{Bound, Bracket, Entry, MAX_KEYS, Period, Shapes, Tid};
 pub use error::{Damage, Error, Result};
 pub use order::Axis;
@@ -27,7 +30,7 @@ pub use read::{
     Area, CellSummary, EVERYTHING, Form, Lock, LockBudget, LockTable, Matches, Profile, Query, Scan, Series, Unsorted,
     Values, Walk, Window,
 };
-pub use store::{BODY_SIZE, Block, Body, Change, Claim, Edit, MAX_CHANGES, Mode, Page, Patch, Store};
+pub use store::{BODY_SIZE, Block, Body, Change, Edit, MAX_CHANGES, Mode, Page, Store};
 
 /// One index: its pages and the choices it was built with.
 pub struct Grid<S> {
@@ -41,7 +44,7 @@ impl<S: Store> Grid<S> {
         Ok(Some(self.store.lock(child.block, mode)?).filter(|page| child.names(page)))
     }
 
-    /// Locks a page whose parent is locked or frozen, so that the link cannot be stale.
+    /// Locks a page whose parent is locked, so that the link cannot be stale.
     fn lock_child(&self, child: Child, mode: Mode) -> Result<S::Page> {
         self.lock_if_current(child, mode)?.ok_or(Damage::WrongPage.at(child.block))
     }

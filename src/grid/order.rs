@@ -61,6 +61,11 @@ impl Axis {
         self.compare(a, b).is_lt()
     }
 
+    /// Whether `b` may follow `a` in a lane that is in order.
+    pub fn is_ascending(self, a: &Entry, b: &Entry) -> bool {
+        self.same_run(a, b) || self.before(a, b)
+    }
+
     /// Whether the paper's key function gives both the same value.
     pub fn same_run(self, a: &Entry, b: &Entry) -> bool {
         compare_groups(a, b).is_eq() && self.value(a) == self.value(b)
@@ -121,6 +126,11 @@ impl Axis {
 /// The least point that has these keys, in both orders.
 pub fn first_with_keys(keys: [i64; MAX_KEYS]) -> Entry {
     Entry { keys, ..Entry::MIN }
+}
+
+/// The least point that has the keys and class of `entry`, in both orders.
+pub fn first_of_group(entry: &Entry) -> Entry {
+    Entry { shape: Shape::first_of(entry.class()), ..first_with_keys(entry.keys) }
 }
 
 /// The points that lie in a half-open interval of each order. Every page owns one; those of siblings are disjoint.

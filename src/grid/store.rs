@@ -1,12 +1,7 @@
-//! What the grid needs from storage: locked pages, atomic changes and a few long-held claims.
+//! What the grid needs from storage: locked pages, atomic changes and a note of which pages are free.
 
+pub use super::block::{BODY_SIZE, Block, Body};
 use super::error::Result;
-
-pub type Block = u32;
-
-/// The bytes of an 8 kB page that follow PostgreSQL's page header.
-pub const BODY_SIZE: usize = 8168;
-pub type Body = [u8; BODY_SIZE];
 
 /// The most pages that one generic WAL record can change.
 pub const MAX_CHANGES: usize = 4;
@@ -15,15 +10,6 @@ pub const MAX_CHANGES: usize = 4;
 pub enum Mode {
     Shared,
     Exclusive,
-}
-
-/// A lock that may be held for long: waiting for it can be cancelled, and it is never asked for under a page lock.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Claim {
-    /// Shared by those who hold pages that no link leads to; exclusive to wait until there are none.
-    Unlinked(Mode),
-    /// The right to freeze and thaw the slab with this root.
-    Slab(Block),
 }
 
 /// A locked page. Dropping it unlocks it.
@@ -36,17 +22,21 @@ pub trait Page {
 
 pub trait Store {
     type Page: Page;
-    type Guard;
 
     fn lock(&self, block: Block, mode: Mode) -> Result<Self::Page>;
     /// An exclusively locked page that `is_free` accepts. Never waits for a page in use.
     fn allocate(&self, is_free: fn(&Body) -> bool) -> Self::Page;
+    /// Likewise, but only a recycled page, so that the file does not grow.
+    fn reuse(&self, is_free: fn(&Body) -> bool) -> Option<Self::Page>;
+    /// Whether the next change to `page` costs the same however much of the page it changes.
+    fn logs_whole(&self, page: &Self::Page) -> bool;
     /// Changes up to [`MAX_CHANGES`] exclusively locked pages, all or none. Parents come before their children.
     fn commit(&self, changes: &mut [Change<'_, Self::Page>]);
     /// Offers free pages to later calls of `allocate`. Only a hint, which a crash may lose.
     fn recycle(&self, blocks: &[Block]);
+    /// Lists the blocks on offer, without reading them.
+    fn for_each_recycled(&self, visit: impl FnMut(Block));
     fn block_count(&self) -> Block;
-    fn claim(&self, claim: Claim) -> Self::Guard;
     /// A point where the caller holds no page lock and may be cancelled or delayed.
     fn pause(&self);
 }
@@ -58,7 +48,7 @@ pub struct Change<'a, P> {
 
 #[derive(Clone, Copy)]
 pub enum Edit<'a> {
-    /// Replaces the used part of the body.
+    /// Replaces the used part of the body. A store may log just the [`differences`](super::differences).
     Image(&'a [u8]),
     Patch(&'a Patch),
 }

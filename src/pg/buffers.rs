@@ -1,17 +1,15 @@
-//! The grid's page store, on the buffer manager, the free space map and heavyweight page locks.
+//! The grid's page store, on the buffer manager and the free space map.
 
-use super::{compat, wal};
-use crate::grid::{BODY_SIZE, Block, Body, Change, Claim, Damage, Mode, Page, Result, Store};
+use super::compat;
+use super::free_space::FreeSpace;
+use super::page::{LockedBuffer, PAGE_HEADER_SIZE, PAGE_SIZE};
+use super::wal::{self, Logging};
+use crate::grid::{Block, Body, Change, Damage, Mode, Page, Result, Store};
 use pgrx::pg_sys::{self, Buffer, ForkNumber, Relation};
 use std::cell::Cell;
 
-pub const PAGE_SIZE: usize = pg_sys::BLCKSZ as usize;
-pub const PAGE_HEADER_SIZE: usize = std::mem::offset_of!(pg_sys::PageHeaderData, pd_linp);
-const _: () = assert!(PAGE_HEADER_SIZE + BODY_SIZE == PAGE_SIZE, "rd_index needs 8 kB pages");
-
-thread_local! {
-    static CLAIMS_HELD: Cell<usize> = const { Cell::new(0) };
-}
+/// After a crash or a promotion the map can be far out of date. One allocation follows it only this often.
+const OFFERS_TRIED: usize = 16;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
@@ -27,56 +25,6 @@ pub struct Buffers {
     known_blocks: Cell<Block>,
     /// Null unless a scan is reading.
     snapshot: pg_sys::Snapshot,
-}
-
-pub struct LockedBuffer {
-    pub(super) buffer: Buffer,
-    pub(super) page: *mut pg_sys::PageHeaderData,
-    block: Block,
-}
-
-impl Page for LockedBuffer {
-    fn block(&self) -> Block {
-        self.block
-    }
-
-    #[inline]
-    fn body(&self) -> &Body {
-        // SAFETY: the buffer is pinned and locked, so only a commit through `&mut self` can change it.
-        unsafe { &*self.page.byte_add(PAGE_HEADER_SIZE).cast() }
-    }
-
-    #[inline]
-    fn used(&self) -> usize {
-        // SAFETY: as in `body`.
-        usize::from(unsafe { (*self.page).pd_lower }).saturating_sub(PAGE_HEADER_SIZE)
-    }
-}
-
-impl Drop for LockedBuffer {
-    fn drop(&mut self) {
-        // An ERROR has zeroed the interrupt holdoff count, which unlocking would take below zero.
-        if !std::thread::panicking() {
-            // SAFETY: this owns one pin and the lock.
-            unsafe { pg_sys::UnlockReleaseBuffer(self.buffer) }
-        }
-    }
-}
-
-pub struct PageLock {
-    relation: Relation,
-    block: Block,
-    mode: pg_sys::LOCKMODE,
-}
-
-impl Drop for PageLock {
-    fn drop(&mut self) {
-        CLAIMS_HELD.set(CLAIMS_HELD.get() - 1);
-        if !std::thread::panicking() {
-            // SAFETY: this owns the lock, and the store that took it keeps the relation open.
-            unsafe { pg_sys::UnlockPage(self.relation, self.block, self.mode) }
-        }
-    }
 }
 
 impl Buffers {
@@ -112,22 +60,38 @@ impl Buffers {
         })
     }
 
-    /// A pinned page that may be free.
-    fn candidate(&self) -> Option<Buffer> {
+    #[inline]
+    fn logging(&self) -> Logging {
+        if self.fork() == ForkNumber::INIT_FORKNUM {
+            return Logging::WholePages;
+        }
         // SAFETY: the relation is open.
+        if unsafe { compat::relation_needs_wal(self.relation) } { Logging::Changes } else { Logging::Nothing }
+    }
+
+    fn free_space(&self) -> FreeSpace {
+        // SAFETY: the relation is open for as long as the store, and the map is used only within its methods.
+        unsafe { FreeSpace::of(self.relation) }
+    }
+
+    /// Takes over the pin, and keeps it only if the page is free.
+    fn lock_if_free(&self, buffer: Buffer, is_free: fn(&Body) -> bool) -> Option<LockedBuffer> {
+        // SAFETY: the buffer is pinned; the pin passes to the guard or is released.
         unsafe {
-            let is_build = matches!(self.purpose, Purpose::Build(_));
-            match if is_build { pg_sys::InvalidBlockNumber } else { pg_sys::GetFreeIndexPage(self.relation) } {
-                pg_sys::InvalidBlockNumber => Some(compat::extend(self.relation, self.fork())),
-                recycled => self.pin(recycled),
+            // The caller may hold other pages, and even a new page can be taken by another backend first.
+            if !pg_sys::ConditionalLockBuffer(buffer) {
+                pg_sys::ReleaseBuffer(buffer);
+                return None;
             }
+            let (page, block) = (pg_sys::BufferGetPage(buffer).cast(), pg_sys::BufferGetBlockNumber(buffer));
+            self.known_blocks.set(self.known_blocks.get().max(block + 1));
+            Some(LockedBuffer { buffer, page, block }).filter(|locked| is_free(locked.body()))
         }
     }
 }
 
 impl Store for Buffers {
     type Page = LockedBuffer;
-    type Guard = PageLock;
 
     #[inline]
     fn lock(&self, block: Block, mode: Mode) -> Result<LockedBuffer> {
@@ -151,40 +115,44 @@ impl Store for Buffers {
     }
 
     fn allocate(&self, is_free: fn(&Body) -> bool) -> LockedBuffer {
+        if !matches!(self.purpose, Purpose::Build(_))
+            && let Some(page) = self.reuse(is_free)
+        {
+            return page;
+        }
         loop {
-            let Some(buffer) = self.candidate() else { continue };
-            // SAFETY: the buffer is pinned; the pin passes to the guard or is released.
-            unsafe {
-                // The caller may hold other pages, and even a new page can be taken by another backend first.
-                if !pg_sys::ConditionalLockBuffer(buffer) {
-                    pg_sys::ReleaseBuffer(buffer);
-                    continue;
+            // SAFETY: the relation is open.
+            if let Some(page) = self.lock_if_free(unsafe { compat::extend(self.relation, self.fork()) }, is_free) {
+                if self.fork() == ForkNumber::MAIN_FORKNUM {
+                    self.free_space().cover(page.block());
                 }
-                let (page, block) = (pg_sys::BufferGetPage(buffer).cast(), pg_sys::BufferGetBlockNumber(buffer));
-                self.known_blocks.set(self.known_blocks.get().max(block + 1));
-                let locked = LockedBuffer { buffer, page, block };
-                if is_free(locked.body()) {
-                    return locked;
-                }
+                return page;
             }
         }
     }
 
+    fn reuse(&self, is_free: fn(&Body) -> bool) -> Option<LockedBuffer> {
+        let mut offers = (0..OFFERS_TRIED).map_while(|_| self.free_space().take());
+        offers.find_map(|block| self.lock_if_free(self.pin(block)?, is_free))
+    }
+
+    fn logs_whole(&self, page: &LockedBuffer) -> bool {
+        // SAFETY: the buffer is locked.
+        self.logging() != Logging::Changes || unsafe { pg_sys::XLogCheckBufferNeedsBackup(page.buffer) }
+    }
+
     #[inline]
     fn commit(&self, changes: &mut [Change<'_, LockedBuffer>]) {
-        // SAFETY: the relation is open.
-        let is_logged = self.fork() == ForkNumber::INIT_FORKNUM || unsafe { compat::relation_needs_wal(self.relation) };
-        wal::apply(changes, is_logged);
+        wal::apply(changes, self.logging());
     }
 
     fn recycle(&self, blocks: &[Block]) {
-        let (Some(&first), Some(&last)) = (blocks.iter().min(), blocks.iter().max()) else { return };
-        // SAFETY: the relation is open.
-        unsafe {
-            blocks.iter().for_each(|&block| pg_sys::RecordFreeIndexPage(self.relation, block));
-            // A search of the map only finds what its upper levels know of.
-            pg_sys::FreeSpaceMapVacuumRange(self.relation, first, last + 1);
-        }
+        // Vacuum must work on a full disk. A page that the map has no room for is offered by a later sweep.
+        self.free_space().offer(blocks, !matches!(self.purpose, Purpose::Vacuum(_)));
+    }
+
+    fn for_each_recycled(&self, visit: impl FnMut(Block)) {
+        self.free_space().for_each(visit);
     }
 
     fn block_count(&self) -> Block {
@@ -193,22 +161,9 @@ impl Store for Buffers {
         self.known_blocks.get()
     }
 
-    fn claim(&self, claim: Claim) -> PageLock {
-        let (block, mode) = match claim {
-            Claim::Unlinked(Mode::Shared) => (0, pg_sys::ShareLock),
-            Claim::Unlinked(Mode::Exclusive) => (0, pg_sys::ExclusiveLock),
-            Claim::Slab(block) => (block, pg_sys::ExclusiveLock),
-        };
-        // SAFETY: the relation is open.
-        unsafe { pg_sys::LockPage(self.relation, block, mode as i32) };
-        CLAIMS_HELD.set(CLAIMS_HELD.get() + 1);
-        PageLock { relation: self.relation, block, mode: mode as i32 }
-    }
-
     #[inline]
     fn pause(&self) {
-        // Vacuum does not sleep while writers may be waiting for its claim.
-        if matches!(self.purpose, Purpose::Vacuum(_)) && CLAIMS_HELD.get() == 0 {
+        if matches!(self.purpose, Purpose::Vacuum(_)) {
             compat::vacuum_delay_point();
         }
         pg_sys::check_for_interrupts!();

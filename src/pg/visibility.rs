@@ -1,7 +1,7 @@
 //! Whether rows are visible: by the visibility map where it knows, else by the table.
 
-use super::buffers::{PAGE_HEADER_SIZE, PAGE_SIZE};
 use super::index::item_pointer;
+use super::page::{PAGE_HEADER_SIZE, PAGE_SIZE};
 use crate::grid::Tid;
 use pgrx::pg_sys;
 use std::ops::RangeInclusive;

@@ -8,7 +8,9 @@ use crate::grid::order::{Axis, first_with_keys};
 use std::ops::Range;
 
 const EVEN_BANDS: usize = 8;
-const MAX_BANDS: usize = 32;
+pub(super) const MAX_BANDS: usize = 32;
+/// A band of fewer cells is not worth halving for its longest rows.
+pub(super) const CELLS_TO_NARROW: f64 = 3.0;
 const SAMPLE_SIZE: usize = 2048;
 
 /// Reorders finite entries of one key, sorted by time, into bands that are each sorted by time.
@@ -36,16 +38,22 @@ pub fn split_into_bands(entries: &mut [Entry], per_cell: usize) -> Vec<(usize, E
     lengths.into_iter().zip(cuts).collect()
 }
 
+/// How many bands of equal depth suit this many cells.
+pub(super) fn even_bands(cells: f64) -> usize {
+    ((2.5 * cells).sqrt().min(cells / 1.5) as usize).clamp(1, EVEN_BANDS)
+}
+
 /// The least duration of each band, ascending from zero. No band is empty.
 fn band_floors(entries: &[Entry], per_cell: usize) -> Vec<u64> {
     let cells = entries.len() as f64 / per_cell as f64;
-    let mut sample = sample_durations(entries);
+    let positions = sample_positions(entries.len(), entries.len().div_ceil(SAMPLE_SIZE));
+    let mut sample: Vec<u64> = positions.map(|position| entries[position].duration).collect();
     let cells_per_sample = cells / sample.len() as f64;
     // A few very long rows are what the narrowing is for, and a sample would miss them.
     sample.extend(entries.iter().map(|entry| entry.duration).max());
     sample.sort_unstable();
 
-    let even = ((2.5 * cells).sqrt().min(cells / 1.5) as usize).clamp(1, EVEN_BANDS);
+    let even = even_bands(cells);
     let (mut bands, mut start): (Vec<Range<usize>>, usize) = (Vec::new(), 0);
     while start < sample.len() {
         let share = (sample.len() - start).div_ceil(even.saturating_sub(bands.len()).max(1));
@@ -62,7 +70,7 @@ fn band_floors(entries: &[Entry], per_cell: usize) -> Vec<u64> {
             let shorter_cells = (middle - band.start) as f64 * cells_per_sample;
             // The cells of shorter rows that an as-of query reads only because of the longer ones.
             let dragged = shorter_cells * (sample[band.end - 1] - sample[middle - 1]) as f64 / time_span;
-            (band_cells >= 3.0 && dragged > 1.0).then_some((dragged, position, middle))
+            (band_cells >= CELLS_TO_NARROW && dragged > 1.0).then_some((dragged, position, middle))
         });
         let Some((_, position, middle)) = splits.max_by(|a, b| a.0.total_cmp(&b.0)) else { break };
         let Range { start, end } = bands[position];
@@ -71,11 +79,19 @@ fn band_floors(entries: &[Entry], per_cell: usize) -> Vec<u64> {
     bands.iter().map(|band| if band.start == 0 { 0 } else { sample[band.start] }).collect()
 }
 
-/// One duration from each stretch of entries, at a scattered offset so that periodic data cannot hide from it.
-fn sample_durations(entries: &[Entry]) -> Vec<u64> {
+/// One of each `stride` positions below `length`, at a scattered offset so that periodic data cannot hide from it.
+pub fn sample_positions(length: usize, stride: usize) -> impl Iterator<Item = usize> {
     let scatter = |number: usize| ((number as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40) as usize;
-    let stretches = entries.chunks(entries.len().div_ceil(SAMPLE_SIZE));
-    stretches.enumerate().map(|(number, stretch)| stretch[scatter(number) % stretch.len()].duration).collect()
+    (0..length).step_by(stride).enumerate().map(move |(number, at)| at + scatter(number) % stride.min(length - at))
+}
+
+/// The cut that halves a sample of one band's finite entries, if they have more than one duration.
+pub fn band_median(sample: &[Entry]) -> Option<Entry> {
+    let mut durations: Vec<u64> = sample.iter().map(|entry| entry.duration).collect();
+    durations.sort_unstable();
+    let (least, most) = (*durations.first()?, *durations.last()?);
+    let duration = durations.get(run_boundary(&durations, 0, durations.len() / 2)).copied().unwrap_or(most);
+    (duration > least).then(|| Entry { duration, ..first_with_keys(sample[0].keys) })
 }
 
 /// The boundary between runs of equal durations that is after `start` and nearest to `wanted`.

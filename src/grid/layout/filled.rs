@@ -10,7 +10,7 @@ use crate::grid::page::selection::GROUP;
 use std::ops::Range;
 
 /// A key with this many cells' worth of rows gets columns of its own. Smaller ones would leave too many cells part full.
-const CELLS_FOR_OWN_COLUMNS: usize = 8;
+pub(super) const CELLS_FOR_OWN_COLUMNS: usize = 8;
 
 /// A position at or a little before `wanted` that parts two keys or classes, or failing that two runs.
 pub fn cut_near(entries: &[Entry], wanted: usize, axis: Axis) -> usize {
@@ -32,9 +32,9 @@ impl Filler {
         Self { config, percent: config.fillfactor, empty: Packing::of(&[], config.key_count) }
     }
 
-    /// For a slab where inserts fall in every cell. It can then grow by two fifths before the next layout.
-    pub fn with_room(config: Config) -> Self {
-        Self { config, percent: config.fillfactor.min(70), empty: Packing::of(&[], config.key_count).for_later_rows() }
+    /// For cells that are in use, which are filled to `percent`.
+    pub fn for_later_rows(config: Config, percent: usize) -> Self {
+        Self { config, percent, empty: Packing::of(&[], config.key_count).for_later_rows() }
     }
 
     fn capacity(&self, packing: &Packing) -> usize {
@@ -45,12 +45,17 @@ impl Filler {
         (self.capacity(packing) * self.percent / 100).max(1)
     }
 
+    /// How many such entries a cell gets.
+    pub fn cell_size(&self, like: &[Entry]) -> usize {
+        let mut packing = self.empty.clone();
+        packing.add(like);
+        self.filled(&packing)
+    }
+
     /// A guess at the entries in a cell, from a stretch in the middle.
     pub fn entries_per_cell(&self, entries: &[Entry]) -> usize {
         let length = entries.len().min(4096);
-        let mut packing = self.empty.clone();
-        packing.add(&entries[(entries.len() - length) / 2..][..length]);
-        self.filled(&packing)
+        self.cell_size(&entries[(entries.len() - length) / 2..][..length])
     }
 
     /// Plans one slab, and reorders `entries`, which come sorted by time, to match.
@@ -79,6 +84,13 @@ impl Filler {
                 start += length;
             }
         }
+        cells
+    }
+
+    /// Plans the cells of a stretch of one column, sorted along it.
+    pub fn plan_stretch(&self, entries: &[Entry]) -> Vec<PlannedCell> {
+        let mut cells = Vec::new();
+        self.plan_column(entries, 0..entries.len(), Entry::MIN, &mut cells);
         cells
     }
 

@@ -3,9 +3,12 @@
 mod bands;
 mod filled;
 mod paper;
+mod review;
 
+pub use bands::{band_median, sample_positions};
 pub use filled::{Filler, cut_near};
 pub use paper::{NextSubseq, halve, paper_cells};
+pub use review::{Remedy, remedies};
 
 use super::entry::Entry;
 use super::order::Axis;

@@ -1,5 +1,6 @@
 //! A cell: a header, a description of each lane, then groups of packed entries in no particular order.
 
+use super::header::HAS_MARKS;
 use super::lane::{Groups, Lane};
 use super::selection::{GROUP, MAX_GROUPS, Selection};
 use super::spread::Spread;
@@ -89,12 +90,12 @@ impl Packing {
         self
     }
 
-    /// A well-filled cell spends spare room on a wider block field, so that a later row does not repack it.
-    fn reach_further(&mut self, count: usize) {
+    /// The lanes for the `count` entries that were added, if they fit a page.
+    fn lanes(self, count: usize) -> Option<[Lane; MAX_LANES]> {
+        // A well-filled cell spends spare room on a wider block field, so that a later row does not repack it.
         let wider = self.clone().for_later_rows();
-        if 2 * count > self.capacity() && count < wider.capacity() {
-            *self = wider;
-        }
+        let packing = if 2 * count > self.capacity() && count < wider.capacity() { wider } else { self };
+        (count <= packing.capacity()).then(|| packing.spreads.map(|spread| spread.lane()))
     }
 
     /// How many such entries fit a page.
@@ -131,16 +132,24 @@ impl<'a> Cell<'a> {
         Ok(cell)
     }
 
-    /// The page for `entries`, or `None` if they do not fit. It has no marks: scans set them again.
+    /// The page for `entries`, or `None` if they do not fit. It has no marks.
     pub fn image(me: Child, bounds: Bounds, quota: usize, entries: &[Entry], key_count: usize) -> Option<Vec<u8>> {
-        let mut packing = Packing::of(entries, key_count);
-        if entries.len() > packing.capacity() {
-            return None;
+        let lanes = Packing::of(entries, key_count).lanes(entries.len())?;
+        Self::encode(Header { quota, ..Header::new(me, bounds) }, &lanes[..FIRST_KEY + key_count], entries)
+    }
+
+    /// The page for `entries` in this cell's packing, so that a common beginning stays as it is.
+    /// `None` if they pack otherwise.
+    pub fn image_alike(&self, header: Header, entries: &[Entry]) -> Option<Vec<u8>> {
+        let mut lanes = Packing::of(entries, self.key_count).lanes(entries.len())?;
+        for (lane, old) in lanes.iter_mut().zip(&self.lanes) {
+            *lane = Some(Lane { ordered: lane.ordered, ..*old }).filter(|_| lane.width == old.width)?;
         }
-        packing.reach_further(entries.len());
-        let mut image = Header { count: entries.len(), quota, ..Header::new(me, bounds) }.image();
-        let lanes = packing.spreads.map(|spread| spread.lane());
-        let lanes = &lanes[..FIRST_KEY + key_count];
+        Self::encode(header, &lanes[..FIRST_KEY + self.key_count], entries)
+    }
+
+    fn encode(header: Header, lanes: &[Lane], entries: &[Entry]) -> Option<Vec<u8>> {
+        let mut image = Header { count: entries.len(), has_marks: false, ..header }.image();
         lanes.iter().for_each(|lane| lane.describe(&mut image));
         for group in entries.chunks(GROUP) {
             image.extend([0; MARKS_SIZE]);
@@ -193,6 +202,47 @@ impl<'a> Cell<'a> {
     #[inline]
     pub fn marks(&self, group: usize) -> u32 {
         u32_at(self.groups.get(group), 0)
+    }
+
+    pub fn marked(&self) -> Selection {
+        let mut marked = Selection::all(if self.header.has_marks { self.count() } else { 0 });
+        marked.keep(|group, _| self.marks(group));
+        marked
+    }
+
+    /// Marks those of `entries` that `is_dead` in the image that was made of them.
+    pub fn mark_image(image: &mut [u8], entries: &[Entry], key_count: usize, is_dead: impl Fn(Tid) -> bool) {
+        let first = groups_offset(key_count);
+        let group_size = (image.len() - first) / entries.len().div_ceil(GROUP).max(1);
+        for (index, _) in entries.iter().enumerate().filter(|(_, entry)| is_dead(entry.tid())) {
+            image[first + index / GROUP * group_size + index % GROUP / 8] |= 1 << (index % 8);
+            image[HAS_MARKS] = 1;
+        }
+    }
+
+    /// The page without the entries at `indexes`, which ascend. The last entries fill the gaps, so few bytes change,
+    /// but the cell is in order only up to the first gap.
+    pub fn image_without(&self, indexes: &[usize], header: Header) -> Vec<u8> {
+        let (count, lanes) = (self.count() - indexes.len(), &self.lanes[..FIRST_KEY + self.key_count]);
+        let mut image = Header { count, ..header }.image();
+        for lane in lanes {
+            let intact = indexes.first().copied().filter(|_| lane.width > 0).unwrap_or(count);
+            Lane { ordered: lane.ordered.min(intact), ..*lane }.describe(&mut image);
+        }
+        let (first, size) = (image.len(), self.groups.size);
+        image.extend_from_slice(&self.groups.bytes[..self.count().div_ceil(GROUP) * size]);
+        let groups = &mut image[first..];
+        for (&gap, last) in indexes.iter().rev().zip((0..self.count()).rev()) {
+            for lane in lanes {
+                let code = |index: usize| index / GROUP * size + lane.position + index % GROUP * lane.width;
+                groups.copy_within(code(last)..code(last) + lane.width, code(gap));
+            }
+            let [(to, to_bit), (from, from_bit)] = [gap, last].map(|at| (at / GROUP * size + at % GROUP / 8, at % 8));
+            groups[to] = groups[to] & !(1 << to_bit) | (groups[from] >> from_bit & 1) << to_bit;
+            groups[from] &= !(1 << from_bit);
+        }
+        image.truncate(self.used(count));
+        image
     }
 
     /// Adds marks to a few groups.

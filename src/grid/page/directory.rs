@@ -1,7 +1,7 @@
 //! A directory page: links in grid order, each behind the cut that parts it from the one before.
 //!
-//! Outer cuts, along the page's axis, divide the page's region. In a banded slab, inner cuts along the other axis
-//! divide each of those parts, the columns, again.
+//! Outer cuts, along the page's axis, divide the page's region. Below the trunk, inner cuts along the other axis
+//! can divide each of those strips again.
 
 use super::{BOUNDS_SIZE, Child, Header, ROOT, Role, bounds_at, bounds_bytes, i64_at, u16_at, u32_at, u64_at};
 use crate::grid::bounds::Bounds;
@@ -102,8 +102,10 @@ impl<'a> Directory<'a> {
 
     /// For a child that keeps its block, role and region.
     pub fn set_child(&self, slot: usize, child: Child, bounds: &Bounds) -> Patch {
-        let mut patch = self.set_bounds(slot, bounds);
-        patch.add(self.offset(slot) + STAMP, &child.stamp.to_le_bytes());
+        let mut patch = Patch::new(self.offset(slot) + STAMP, &child.stamp.to_le_bytes());
+        if *bounds != self.bounds(slot) {
+            patch.add(self.offset(slot), &bounds_bytes(bounds));
+        }
         patch
     }
 

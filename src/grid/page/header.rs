@@ -1,6 +1,6 @@
 //! The header that every page but the meta page begins with, and the links that name such pages.
 
-use super::{BOUNDS_SIZE, bounds_at, bounds_bytes, u16_at, u32_at};
+use super::{BOUNDS_SIZE, Job, bounds_at, bounds_bytes, u16_at, u32_at};
 use crate::grid::bounds::Bounds;
 use crate::grid::error::{Damage, Result};
 use crate::grid::order::Axis;
@@ -11,9 +11,9 @@ const AXIS: usize = 1;
 const COUNT: usize = 2;
 const STAMP: usize = 4;
 const QUOTA: usize = 8;
-const LAID_OUT: usize = 12;
-const FROZEN: usize = 14;
-const HAS_MARKS: usize = 15;
+const JOB: usize = 12;
+const HAS_JOB: usize = 14;
+pub(super) const HAS_MARKS: usize = 15;
 const BOUNDS: usize = 16;
 /// The page's own block number, which gives away a page that was written to the wrong place.
 const BLOCK: usize = BOUNDS + BOUNDS_SIZE;
@@ -26,7 +26,7 @@ pub enum Role {
     Trunk = 1,
     /// The directory page at the top of a slab.
     Slab = 2,
-    /// A directory page inside a slab too large for one.
+    /// A directory page inside a slab that is too large for one, or is being rearranged.
     Inner = 3,
     Cell = 4,
 }
@@ -49,7 +49,7 @@ impl Role {
     }
 }
 
-/// Names a page for as long as it owns one region: its stamp moves on when it is split, merged or freed,
+/// Names a page for as long as it keeps all that it holds: its stamp moves on when it is split, merged or freed,
 /// and also when entries are removed from it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Child {
@@ -59,6 +59,11 @@ pub struct Child {
 }
 
 impl Child {
+    /// For an image that has no page yet.
+    pub fn unplaced(role: Role) -> Self {
+        Self { block: 0, stamp: 0, role }
+    }
+
     /// The name that `page` has now.
     pub fn of(page: &impl Page) -> Result<Self> {
         let role = Role::from_number(page.body()[ROLE]).ok_or(Damage::Header.at(page.block()))?;
@@ -87,12 +92,8 @@ pub struct Header {
     /// Links or entries.
     pub count: usize,
     /// With `s`: the entries that a cell may hold before it asks its slab for more; in a slab, at least their sum.
-    /// Without: the entries that the cell or slab was written with.
     pub quota: usize,
-    /// The cells that a slab was written with.
-    pub laid_out: usize,
-    /// Set on a slab while it is copied, to keep writers out.
-    pub frozen: bool,
+    pub job: Option<Job>,
     /// Set on a cell once any of its entries is marked dead.
     pub has_marks: bool,
     /// Always equal to the bounds in the parent's link.
@@ -103,14 +104,14 @@ impl Header {
     pub const SIZE: usize = BLOCK + 4;
 
     pub fn new(me: Child, bounds: Bounds) -> Self {
-        Self { me, axis: Axis::Time, count: 0, quota: 0, laid_out: 0, frozen: false, has_marks: false, bounds }
+        Self { me, axis: Axis::Time, count: 0, quota: 0, job: None, has_marks: false, bounds }
     }
 
     #[inline]
     pub fn read(page: &impl Page) -> Result<Self> {
         let body = page.body();
         Damage::Header.unless(
-            body[AXIS] | body[FROZEN] | body[HAS_MARKS] <= 1 && u32_at(body, BLOCK) == page.block(),
+            body[AXIS] | body[HAS_JOB] | body[HAS_MARKS] <= 1 && u32_at(body, BLOCK) == page.block(),
             page.block(),
         )?;
         Ok(Self {
@@ -118,8 +119,7 @@ impl Header {
             axis: Axis::BOTH[usize::from(body[AXIS])],
             count: u16_at(body, COUNT).into(),
             quota: u32_at(body, QUOTA) as usize,
-            laid_out: u16_at(body, LAID_OUT).into(),
-            frozen: body[FROZEN] != 0,
+            job: (body[HAS_JOB] != 0).then(|| Job::from_code(u16_at(body, JOB))),
             has_marks: body[HAS_MARKS] != 0,
             bounds: bounds_at(body, BOUNDS),
         })
@@ -132,11 +132,17 @@ impl Header {
         image.extend((self.count as u16).to_le_bytes());
         image.extend(self.me.stamp.to_le_bytes());
         image.extend((self.quota as u32).to_le_bytes());
-        image.extend((self.laid_out as u16).to_le_bytes());
-        image.extend([self.frozen, self.has_marks].map(u8::from));
+        image.extend(self.job.map_or(0, Job::code).to_le_bytes());
+        image.extend([self.job.is_some(), self.has_marks].map(u8::from));
         image.extend(bounds_bytes(&self.bounds));
         image.extend(self.me.block.to_le_bytes());
         image
+    }
+
+    /// Makes `image` that of the page `me`.
+    pub fn rename(image: &mut [u8], me: Child) {
+        image[STAMP..][..4].copy_from_slice(&me.stamp.to_le_bytes());
+        image[BLOCK..][..4].copy_from_slice(&me.block.to_le_bytes());
     }
 
     /// What `page` becomes when it is freed. It keeps a stamp, so that old links never match its next use.
@@ -154,8 +160,9 @@ impl Header {
         Patch::new(QUOTA, &(quota as u32).to_le_bytes())
     }
 
-    pub fn set_frozen(frozen: bool) -> Patch {
-        Patch::new(FROZEN, &[u8::from(frozen)])
+    pub fn set_job(job: Option<Job>) -> Patch {
+        let [low, high] = job.map_or(0, Job::code).to_le_bytes();
+        Patch::new(JOB, &[low, high, job.is_some().into()])
     }
 
     pub fn set_has_marks() -> Patch {

@@ -3,15 +3,19 @@
 pub mod cell;
 pub mod directory;
 mod header;
+mod job;
 pub mod lane;
 mod meta;
+mod outline;
 pub mod selection;
 mod spread;
 
 pub use cell::Cell;
 pub use directory::{Directory, Link};
 pub use header::{Child, Header, Role, is_free};
+pub use job::Job;
 pub use meta::{FORMAT_VERSION, Meta};
+pub use outline::{Outline, Side};
 
 use super::bounds::{Bounds, Span};
 use super::entry::Shapes;

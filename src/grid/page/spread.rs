@@ -53,7 +53,7 @@ impl Spread {
         let (step, width) = (self.divisor.max(1), self.width());
         let least = if self.span.is_empty() { 0 } else { self.span.min };
         let spare = max_code(width) - self.steps();
-        let below = if spare < self.steps() / 8 { 0 } else { (spare / 4).min(self.steps() / 8 + 8).min(least / step) };
+        let below = if spare < self.steps() / 8 { 0 } else { (spare / 4).min(self.steps() / 3 + 8).min(least / step) };
         Lane { base: least - below * step, step, width, ordered: self.ordered, position: 0 }
     }
 }

@@ -32,17 +32,20 @@ impl<S: Store> Grid<S> {
 
     fn check_directory(&self, directory: &Directory<'_>, step: &Step) -> Result<()> {
         let (header, block, config) = (&directory.header, step.child.block, &self.config);
-        let is_banded = header.me.role == Role::Slab && config.is_banded();
-        let axis = if header.me.role == Role::Trunk { config.slab_axis() } else { config.slab_page_axis() };
+        let axis = match header.me.role {
+            Role::Trunk => config.slab_axis(),
+            Role::Slab => config.slab_page_axis(),
+            _ => header.axis,
+        };
         Damage::Header.unless(header.axis == axis && (step.child != ROOT || header.bounds == Bounds::ALL), block)?;
-        Damage::Overfull.unless(config.s.is_none_or(|s| header.quota <= s * s), block)?;
+        Damage::Overfull.unless(config.s.is_none_or(|s| header.quota <= s * s || header.job.is_some()), block)?;
         for (slot, link) in directory.links()?.iter().enumerate() {
             Damage::LinkBounds.unless(header.bounds.covers(&link.bounds), block)?;
             if slot == 0 {
                 continue;
             }
             let (head, previous_head) = (directory.head(slot), directory.head(slot - 1));
-            Damage::Link.unless(head == slot || is_banded && head == previous_head, block)?;
+            Damage::Link.unless(head == slot || header.me.role != Role::Trunk && head == previous_head, block)?;
             // An outer cut follows the last outer cut. An inner cut follows the cut before it, if that is inner too.
             let previous = if head == slot {
                 Some(previous_head).filter(|&head| head > 0)

@@ -18,14 +18,19 @@ fn mutated_pages_are_survived() {
         let config = small_config(seed);
         let mut source = Source::new(seed, config.key_count);
         let list = source.entries(150);
-        let disk = built(config, &list).store.disk();
+        // Each round damages a later state, so that many have a job under way.
+        let growing = built(config, &list);
         for _ in 0..60 {
+            growing.insert(&source.entry()).unwrap();
+            let disk = growing.store.disk();
             let (grid, rng) = (Grid { store: Memory::on(disk.clone()), config }, &mut source.rng);
             let other = disk[rng.usize(..disk.len())].clone();
             overwrite(&grid.store, rng.u32(1..disk.len() as u32), |page| match rng.u8(..10) {
                 0 => *page = Stored::clone(&other),
                 1 => page.used = rng.usize(..page.body.len()),
-                2..5 => (0..rng.u8(1..40)).for_each(|_| page.body[rng.usize(..page.used)] = rng.u8(..)),
+                // Some job, or other, where a directory page has one.
+                2 => page.body[12..15].copy_from_slice(&[rng.u8(..4), 32 * rng.u8(..8), 1]),
+                3..6 => (0..rng.u8(1..40)).for_each(|_| page.body[rng.usize(..page.used)] = rng.u8(..)),
                 _ => page.body[rng.usize(..page.used)] ^= 1 << rng.u8(..8),
             });
             let mut pauses = 0;

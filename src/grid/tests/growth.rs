@@ -1,8 +1,8 @@
 //! An index that grows by inserts stays as good as a built one. Costs are counted in pages, not timed.
 
 use super::memory::Memory;
-use super::model::{built, half_open, run, tid};
-use crate::grid::{Config, DimensionOrder, Entry, Grid, Query, Store, Window};
+use super::model::{assert_no_page_is_lost, built, half_open, run, tid};
+use crate::grid::{BODY_SIZE, Bound, Config, DimensionOrder, Entry, Grid, Period, Query, Store, Values, Window};
 use fastrand::Rng;
 
 const ROWS: i64 = 250_000;
@@ -21,8 +21,11 @@ fn pages_read(grid: &Grid<Memory>, entries: &[Entry]) -> [usize; 4] {
     [(Some(1), false), (Some(ROWS * TICK / 50), false), (None, true), (Some(ROWS * TICK / 10), true)].map(
         |(length, by_duration)| {
             let before = grid.store.0.reads.get();
-            for like in entries.iter().step_by(entries.len() / 40) {
+            for like in entries.iter().step_by(entries.len() / 40).filter(|like| like.duration > 0) {
                 let mut query = Query::default();
+                if grid.config.key_count > 0 {
+                    query.require_key(0, Values::only(like.keys[0].into())).unwrap();
+                }
                 if let Some(length) = length {
                     query.require_window(&Window::overlapping(half_open(like.start, like.start + length)));
                 }
@@ -39,33 +42,78 @@ fn pages_read(grid: &Grid<Memory>, entries: &[Entry]) -> [usize; 4] {
     )
 }
 
-#[test]
-fn a_grown_index_reads_at_most_twice_the_pages_of_a_built_one() {
-    for (s, shuffled, drift) in
-        [None, Some(100)].into_iter().flat_map(|s| [(s, false, 0.0), (s, false, 8.0), (s, true, 0.0), (s, true, 8.0)])
-    {
-        let mut rng = Rng::with_seed(7);
-        let mut intervals: Vec<(i64, i64)> = (0..ROWS)
-            .map(|n| {
-                (
-                    n * TICK + rng.i64(0..TICK),
-                    (6.0 + 3.0 * (rng.f64() + rng.f64()) + drift * n as f64 / ROWS as f64).exp() as i64,
-                )
-            })
-            .collect();
-        if shuffled {
-            rng.shuffle(&mut intervals);
-        }
-        let entries: Vec<Entry> =
-            intervals.into_iter().zip(0..).map(|((start, duration), n)| row(n, start, duration)).collect();
-        let grown = built(config(s), &[]);
-        entries.iter().for_each(|entry| grown.insert(entry).unwrap());
-        let (grown, fresh) = (pages_read(&grown, &entries), pages_read(&built(config(s), &entries), &entries));
-        assert!(
-            grown.iter().zip(fresh).all(|(&grown, fresh)| grown <= 2 * fresh),
-            "{s:?} {shuffled} {drift}: {grown:?} {fresh:?}"
-        );
+#[derive(Debug, Clone, Copy)]
+enum Rows {
+    Steady,
+    Drifting,
+    SomeOpen,
+    Keyed(i64),
+}
+
+fn arrivals(rows: Rows, shuffled: bool) -> Vec<Entry> {
+    let mut rng = Rng::with_seed(7);
+    let mut numbers: Vec<i64> = (0..ROWS).collect();
+    if shuffled {
+        rng.shuffle(&mut numbers);
     }
+    let entry = |(n, row): (i64, u32)| {
+        let drift = if let Rows::Drifting = rows { 8.0 * n as f64 / ROWS as f64 } else { 0.0 };
+        let start = n * TICK + rng.i64(0..TICK);
+        let period = half_open(start, start + (6.0 + 3.0 * (rng.f64() + rng.f64()) + drift).exp() as i64);
+        match (rows, period) {
+            (Rows::Keyed(keys), _) => Entry::new(&[Some(rng.i64(0..keys))], period, tid(row)),
+            (Rows::SomeOpen, Period::Range(lower, _)) if rng.u8(..25) == 0 => {
+                Entry::new(&[], Period::Range(lower, Bound::Absent), tid(row))
+            }
+            _ => Entry::new(&[], period, tid(row)),
+        }
+    };
+    numbers.into_iter().zip(0..).map(entry).collect()
+}
+
+fn grow(config: Config, rows: Rows) {
+    for shuffled in [false, true] {
+        let (entries, grown) = (arrivals(rows, shuffled), built(config, &[]));
+        let (state, case) = (&grown.store.0, format!("{config:?}, {rows:?}, shuffled: {shuffled}"));
+        for entry in &entries {
+            let (reads, writes, logged) = (state.reads.get(), state.writes.get(), state.logged.get());
+            grown.insert(entry).unwrap();
+            let work = (state.reads.get() - reads, state.writes.get() - writes, state.logged.get() - logged);
+            assert!(work.0 <= 160 && work.1 <= 48 && work.2 <= 12 * BODY_SIZE, "{case}: {work:?}");
+        }
+        assert!(state.root_locks.get() < entries.len() / 300, "{case}: {} root locks", state.root_locks.get());
+        assert_no_page_is_lost(&grown);
+
+        // Where inserts fall in every cell, cells cannot stay as full as a build leaves them.
+        let percent = if config.s.is_some() {
+            200
+        } else if shuffled || config.key_count > 0 || !config.is_banded() {
+            150
+        } else {
+            130
+        };
+        let (grown, fresh) = (pages_read(&grown, &entries), pages_read(&built(config, &entries), &entries));
+        let is_close = grown.iter().zip(fresh).all(|(&grown, fresh)| 100 * grown <= percent * fresh);
+        assert!(is_close, "{case}: {grown:?} {fresh:?}");
+    }
+}
+
+#[test]
+fn inserts_do_little_and_keep_the_bands_in_shape() {
+    [Rows::Steady, Rows::Drifting, Rows::SomeOpen].into_iter().for_each(|rows| grow(config(None), rows));
+}
+
+#[test]
+fn inserts_do_little_and_keep_large_and_small_keys_in_shape() {
+    for keys in [3, 20, 3000] {
+        grow(Config::new(1, DimensionOrder::DurationTime, None, 90), Rows::Keyed(keys));
+    }
+}
+
+#[test]
+fn inserts_do_little_and_keep_whole_columns_in_shape() {
+    [Rows::Steady, Rows::Drifting].into_iter().for_each(|rows| grow(config(Some(100)), rows));
+    grow(Config::new(0, DimensionOrder::TimeDuration, None, 90), Rows::Steady);
 }
 
 #[test]
@@ -86,7 +134,7 @@ fn equal_values_cost_no_more_than_others() {
         grid.check().unwrap();
         let per_insert = |pages: usize| pages as i64 / (ROWS / 2);
         assert!(
-            most < 300 && per_insert(grid.store.0.writes.get()) < 6 && per_insert(grid.store.0.reads.get()) < 30,
+            most <= 48 && per_insert(grid.store.0.writes.get()) < 6 && per_insert(grid.store.0.reads.get()) < 30,
             "{s:?}: {most}"
         );
     }
@@ -103,7 +151,7 @@ fn an_entry_that_packs_badly_goes_into_a_tightly_packed_cell() {
         let grid = built(Config::new(1, DimensionOrder::DurationTime, None, 90), &[]);
         days(1, first_key).chain(days(2, second_key)).for_each(|entry| grid.insert(&entry).unwrap());
         let (store, before) = (grid.store.clone(), grid.store.0.writes.get());
-        let bounded = move || assert!(store.0.writes.get() - before < 200, "the insert makes no progress");
+        let bounded = move || assert!(store.0.writes.get() - before <= 48, "the insert makes no progress");
         grid.store
             .during_pauses(bounded, || grid.insert(&keyed(1, 1 << 30, (first_key << 36) + 1, (1 << 60) + 7)).unwrap());
         grid.check().unwrap();

@@ -1,7 +1,11 @@
 //! A single-threaded store that enforces the locking rules, keeps its history, and lets a test act at every pause.
 
-use crate::grid::{BODY_SIZE, Block, Body, Change, Claim, Damage, Edit, MAX_CHANGES, Mode, Page, Result, Store};
+use crate::grid::page::ROOT;
+use crate::grid::{
+    BODY_SIZE, Block, Body, Change, Damage, Edit, MAX_CHANGES, Mode, Page, Result, STRETCH_OVERHEAD, Store, differences,
+};
 use std::cell::{Cell, RefCell};
+use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::rc::Rc;
 
@@ -28,10 +32,15 @@ pub struct State {
     pub on_pause: RefCell<Option<Box<dyn FnMut()>>>,
     pub reads: Cell<usize>,
     pub writes: Cell<usize>,
+    /// About the bytes of WAL.
+    pub logged: Cell<usize>,
+    /// Exclusive locks on the root.
+    pub root_locks: Cell<usize>,
+    /// Whether a change to part of a page is logged as the whole page, as after a checkpoint.
+    pub logs_whole: Cell<bool>,
     blank: Rc<Stored>,
     locked: RefCell<Vec<Block>>,
-    claims: RefCell<Vec<Claim>>,
-    recycled: RefCell<Vec<Block>>,
+    pub recycled: RefCell<BTreeSet<Block>>,
 }
 
 #[derive(Clone, Default)]
@@ -39,12 +48,17 @@ pub struct Memory(pub Rc<State>);
 
 struct Cancelled;
 
-/// Unwinds as an ERROR does.
-pub fn cancel() -> ! {
-    resume_unwind(Box::new(Cancelled))
+/// Unwinds, as an ERROR does, at the last of so many pauses.
+pub fn cancel_at(mut pauses: u32) -> impl FnMut() {
+    move || {
+        pauses -= 1;
+        if pauses == 0 {
+            resume_unwind(Box::new(Cancelled));
+        }
+    }
 }
 
-/// `None` if the work was cancelled, or would have had to wait.
+/// `None` if the work was cancelled.
 pub fn unless_cancelled<T>(work: impl FnOnce() -> T) -> Option<T> {
     catch_unwind(AssertUnwindSafe(work))
         .map_err(|panic| {
@@ -99,42 +113,49 @@ impl Drop for Locked {
     }
 }
 
-pub struct Held(Rc<State>, Claim);
-
-impl Drop for Held {
-    fn drop(&mut self) {
-        let mut claims = self.0.claims.borrow_mut();
-        let position = claims.iter().position(|&claim| claim == self.1).unwrap();
-        claims.remove(position);
+fn logged_size(change: &Change<'_, Locked>) -> usize {
+    8 + match change.edit {
+        Edit::Image(image) => differences(change.page.body(), image).map_or(29 + image.len(), |stretches| {
+            stretches.iter().map(|stretch| STRETCH_OVERHEAD + stretch.len()).sum()
+        }),
+        Edit::Patch(patch) => patch.pieces().map(|(_, bytes)| STRETCH_OVERHEAD + bytes.len()).sum(),
     }
 }
 
 impl Store for Memory {
     type Page = Locked;
-    type Guard = Held;
 
     fn lock(&self, block: Block, mode: Mode) -> Result<Locked> {
         let stored = self.0.disk.borrow().get(block as usize).cloned().ok_or(Damage::MissingBlock.at(block))?;
         assert!(!self.0.locked.borrow().contains(&block), "block {block} is locked twice");
         self.0.locked.borrow_mut().push(block);
         self.0.reads.set(self.0.reads.get() + 1);
+        self.0.root_locks.update(|count| count + usize::from(block == ROOT.block && mode == Mode::Exclusive));
         Ok(Locked { state: self.0.clone(), block, mode, stored })
     }
 
     fn allocate(&self, is_free: fn(&Body) -> bool) -> Locked {
-        let mut recycled = self.0.recycled.borrow_mut();
+        self.reuse(is_free).unwrap_or_else(|| {
+            self.0.disk.borrow_mut().push(self.0.blank.clone());
+            self.lock(self.block_count() - 1, Mode::Exclusive).unwrap()
+        })
+    }
+
+    fn reuse(&self, is_free: fn(&Body) -> bool) -> Option<Locked> {
         let usable = |block: &Block| {
             !self.0.locked.borrow().contains(block) && is_free(&self.0.disk.borrow()[*block as usize].body)
         };
-        let block = std::iter::from_fn(|| recycled.pop()).find(usable).unwrap_or_else(|| {
-            self.0.disk.borrow_mut().push(self.0.blank.clone());
-            self.block_count() - 1
-        });
-        self.lock(block, Mode::Exclusive).unwrap()
+        let block = std::iter::from_fn(|| self.0.recycled.borrow_mut().pop_first()).find(usable)?;
+        self.lock(block, Mode::Exclusive).ok()
+    }
+
+    fn logs_whole(&self, _: &Locked) -> bool {
+        self.0.logs_whole.get()
     }
 
     fn commit(&self, changes: &mut [Change<'_, Locked>]) {
         assert!(changes.len() <= MAX_CHANGES);
+        self.0.logged.update(|bytes| bytes + 40 + changes.iter().map(logged_size).sum::<usize>());
         for Change { page, edit } in changes {
             assert_eq!(page.mode, Mode::Exclusive);
             // With the disk's reference gone, the page is copied only if the history has it too.
@@ -143,8 +164,14 @@ impl Store for Memory {
             let stored = Rc::make_mut(&mut page.stored);
             match edit {
                 Edit::Image(image) => {
-                    stored.body.fill(0);
-                    stored.body[..image.len()].copy_from_slice(image);
+                    // As replay does it.
+                    for stretch in
+                        differences(&stored.body, image).unwrap_or_else(|| std::iter::once(0..image.len()).collect())
+                    {
+                        stored.body[stretch.clone()].copy_from_slice(&image[stretch]);
+                    }
+                    stored.body[image.len()..].fill(0);
+                    assert!(stored.body.starts_with(image));
                     stored.used = image.len();
                 }
                 Edit::Patch(patch) => {
@@ -170,17 +197,8 @@ impl Store for Memory {
         self.0.disk.borrow().len() as Block
     }
 
-    fn claim(&self, claim: Claim) -> Held {
-        assert!(self.0.locked.borrow().is_empty(), "a claim is awaited under a page lock");
-        let conflicts = |held: &Claim| match (*held, claim) {
-            (Claim::Unlinked(a), Claim::Unlinked(b)) => a == Mode::Exclusive || b == Mode::Exclusive,
-            (a, b) => a == b,
-        };
-        if self.0.claims.borrow().iter().any(conflicts) {
-            cancel();
-        }
-        self.0.claims.borrow_mut().push(claim);
-        Held(self.0.clone(), claim)
+    fn for_each_recycled(&self, visit: impl FnMut(Block)) {
+        self.0.recycled.borrow().iter().copied().for_each(visit);
     }
 
     fn pause(&self) {

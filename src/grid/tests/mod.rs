@@ -2,6 +2,7 @@
 
 mod cuts;
 mod damage;
+mod dead;
 mod growth;
 mod locks;
 pub mod memory;
@@ -9,3 +10,5 @@ pub mod model;
 mod operations;
 mod races;
 mod samples;
+mod steps;
+mod vacuum;

@@ -1,9 +1,10 @@
 //! Random rows and queries, and the plain list that says what the answers are.
 
 use super::memory::Memory;
+use crate::grid::page::Header;
 use crate::grid::{
-    Area, Bound, Config, DimensionOrder, Entry, Form, Grid, Period, Query, Scan, Series, Shapes, Tid, Unsorted, Values,
-    Window,
+    Area, Bound, Config, DimensionOrder, Entry, Form, Grid, Period, Query, Scan, Series, Shapes, Store, Tid, Unsorted,
+    Values, Walk, Window,
 };
 use fastrand::Rng;
 use std::collections::BTreeSet;
@@ -21,6 +22,13 @@ pub fn built(config: Config, entries: &[Entry]) -> Grid<Memory> {
     config.slab_axis().sort(&mut sorted);
     grid.build(sorted.into_iter()).unwrap();
     grid
+}
+
+impl Grid<Memory> {
+    /// Into a table that has pruned no row.
+    pub fn insert(&self, entry: &Entry) -> crate::grid::Result<()> {
+        self.add(entry, |_| false)
+    }
 }
 
 /// Another backend's view of the same pages.
@@ -50,6 +58,30 @@ pub fn run(grid: &Grid<Memory>, query: Query) -> crate::grid::Result<Vec<Entry>>
 
 pub fn contents(grid: &Grid<Memory>) -> Vec<Entry> {
     run(grid, Query::default()).unwrap()
+}
+
+/// The header of each linked page.
+pub fn headers(grid: &Grid<Memory>) -> Vec<Header> {
+    let (mut walk, mut headers) = (Walk::new(), Vec::new());
+    while let Some(visit) = walk.next(grid, |directory, slots| slots.extend(0..directory.count())).unwrap() {
+        headers.push(Header::read(&visit.page).unwrap());
+    }
+    headers
+}
+
+pub fn assert_no_page_is_lost(grid: &Grid<Memory>) {
+    assert_eq!(1 + headers(grid).len() + grid.count_free_pages().unwrap(), grid.store.block_count() as usize);
+}
+
+/// Marks the entries that `is_dead`, as a scan would.
+pub fn mark(grid: &Grid<Memory>, is_dead: impl Fn(Tid) -> bool) {
+    let (mut scan, mut found) = (Scan::default(), Vec::new());
+    scan.start();
+    while scan.next(grid, |matches| matches.for_each_tid(|tid| found.push((matches.cell(), tid)))).unwrap() {
+        let dead: Vec<Tid> = found.iter().map(|found| found.1).filter(|&tid| is_dead(tid)).collect();
+        grid.mark_dead(found[0].0, &dead).unwrap();
+        found.clear();
+    }
 }
 
 pub fn tids(entries: &[Entry]) -> BTreeSet<Tid> {

@@ -1,7 +1,7 @@
 //! Sequences of builds, inserts and vacuums, with a crash or a cancel at every possible point.
 
-use super::memory::{Memory, cancel, unless_cancelled};
-use super::model::{Source, built, contents, small_config, tids};
+use super::memory::{Memory, cancel_at, unless_cancelled};
+use super::model::{Source, assert_no_page_is_lost, built, contents, small_config, tids};
 use crate::grid::{Config, Entry, Grid, Meta, Scan, Store, Walk, max_s};
 use fastrand::Rng;
 use std::collections::BTreeSet;
@@ -12,14 +12,6 @@ pub fn choose_dead(rng: &mut Rng, list: &[Entry]) -> BTreeSet<crate::grid::Tid> 
     let pivot = list.get(rng.usize(..=list.len())).map_or(0, |entry| entry.start);
     let is_dead = |entry: &&Entry| kind == 0 || if kind < 3 { entry.start < pivot } else { rng.u8(..100) < percent };
     list.iter().filter(is_dead).map(Entry::tid).collect()
-}
-
-fn assert_no_page_is_lost(grid: &Grid<Memory>) {
-    let (mut walk, mut linked) = (Walk::new(), 0);
-    while walk.next(grid, |directory, slots| slots.extend(0..directory.count())).unwrap().is_some() {
-        linked += 1;
-    }
-    assert_eq!(1 + linked + grid.count_free_pages().unwrap(), grid.store.block_count() as usize);
 }
 
 fn assert_within_s(grid: &Grid<Memory>) {
@@ -47,12 +39,15 @@ fn exercise(seed: u64, config: Config, rows: usize) {
         assert_within_s(&grid);
 
         let (dead, mut asked) = (choose_dead(&mut source.rng, &list), Vec::new());
+        let size = grid.store.block_count();
+        grid.store.0.logs_whole.set(source.rng.bool());
         let report = grid
             .vacuum(|tid| {
                 asked.push(tid);
                 dead.contains(&tid)
             })
             .unwrap();
+        assert_eq!(grid.store.block_count(), size, "vacuum needs no disk space");
         asked.sort();
         assert_eq!(asked, list.iter().map(Entry::tid).collect::<Vec<_>>());
         let mut walk = Walk::new();
@@ -136,12 +131,15 @@ fn a_crash_after_any_record_leaves_a_whole_index() {
             for disk in grid.store.0.history.take().unwrap() {
                 let recovered = Grid { store: Memory::on(disk), config };
                 recovered.check().unwrap();
+                if step % 75 != 0 {
+                    assert_no_page_is_lost(&recovered);
+                }
                 let mut found = contents(&recovered);
                 let found_tids = tids(&found);
                 assert_eq!(found_tids.len(), found.len());
                 assert!(found_tids.is_superset(&(&before & &after)) && found_tids.is_subset(&(&before | &after)));
 
-                // It takes writes, also where a slab was left frozen, and vacuum finds the pages that were leaked.
+                // It takes writes, also where a slab was left watched, and vacuum finds the pages that were leaked.
                 let twin = Entry { block: 1_000_000, ..list.last().copied().unwrap_or_else(|| source.entry()) };
                 recovered.insert(&twin).unwrap();
                 found.push(twin);
@@ -160,13 +158,8 @@ fn cancelled_work_leaves_a_whole_index() {
         let mut source = Source::new(seed, config.key_count);
         let (grid, mut list) = (built(config, &[]), Vec::new());
         for step in 1..=400 {
-            let mut pauses_left = source.rng.u32(1..80);
-            let count_down = move || {
-                pauses_left -= 1;
-                if pauses_left == 0 {
-                    cancel();
-                }
-            };
+            let pauses = if step % 100 == 0 { source.rng.u32(1..600) } else { source.rng.u32(1..24) };
+            let count_down = cancel_at(pauses);
             if step % 100 == 0 {
                 let dead = choose_dead(&mut source.rng, &list);
                 grid.store
@@ -182,6 +175,7 @@ fn cancelled_work_leaves_a_whole_index() {
                         .during_pauses(count_down, || unless_cancelled(|| grid.insert(&entry).unwrap()))
                         .map(|()| entry),
                 );
+                assert_no_page_is_lost(&grid);
             }
         }
     }

@@ -1,7 +1,7 @@
 //! One operation runs while others happen at every point where it holds no page lock.
 
-use super::memory::{Disk, Memory, cancel, unless_cancelled};
-use super::model::{Source, built, contents, peer, run, small_config, tids};
+use super::memory::{Disk, Memory, cancel_at, unless_cancelled};
+use super::model::{Source, built, contents, mark, peer, run, small_config, tids};
 use super::operations::choose_dead;
 use crate::grid::{Entry, Grid, Scan, Tid};
 use std::cell::RefCell;
@@ -31,25 +31,21 @@ impl Others {
         (grid, Rc::new(RefCell::new(others)))
     }
 
-    /// Some inserts are cancelled partway, which leaves frozen slabs and pages that nothing links to.
+    /// Some inserts are cancelled partway, and some drop marked entries.
     fn insert(&mut self) {
-        let (entry, mut pauses_left) = (self.source.entry(), self.source.rng.u32(1..60));
-        let count_down = move || {
-            pauses_left -= 1;
-            if pauses_left == 0 {
-                cancel();
-            }
-        };
-        let grid = &self.grid;
-        self.list.extend(
-            grid.store.during_pauses(count_down, || unless_cancelled(|| grid.insert(&entry).unwrap())).map(|()| entry),
-        );
+        let (entry, count_down) = (self.source.entry(), cancel_at(self.source.rng.u32(1..60)));
+        let insert = || self.grid.add(&entry, |tid| tid.offset % 4 != 0).unwrap();
+        self.list.extend(self.grid.store.during_pauses(count_down, || unless_cancelled(insert)).map(|()| entry));
     }
 
-    fn vacuum(&mut self) {
+    fn vacuum(&mut self, may_cancel: bool) {
         self.dead.extend(choose_dead(&mut self.source.rng, &self.list).into_iter().step_by(3));
         self.list.retain(|entry| !self.dead.contains(&entry.tid()));
-        if unless_cancelled(|| self.grid.vacuum(|tid| self.dead.contains(&tid)).unwrap()).is_some() {
+        mark(&self.grid, |tid| self.dead.contains(&tid));
+        // A vacuum that is cancelled may leave watched slabs and pages that nothing links to.
+        let count_down = cancel_at(if may_cancel { self.source.rng.u32(1..3000) } else { u32::MAX });
+        let vacuum = || self.grid.vacuum(|tid| self.dead.contains(&tid)).unwrap();
+        if self.grid.store.during_pauses(count_down, || unless_cancelled(vacuum)).is_some() {
             self.reusable.clone_from(&self.dead);
         }
     }
@@ -62,7 +58,7 @@ impl Others {
             if others.turns > 0 && others.source.rng.u8(..3) == 0 {
                 others.turns -= 1;
                 if vacuums && others.source.rng.u8(..5) == 0 {
-                    others.vacuum()
+                    others.vacuum(true)
                 } else {
                     (0..12).for_each(|_| others.insert())
                 }
@@ -71,7 +67,7 @@ impl Others {
     }
 
     fn verify(&mut self) {
-        self.vacuum();
+        self.vacuum(false);
         self.list.sort_by_key(Entry::tid);
         self.source.verify(&self.grid, &self.list, 5);
     }
@@ -126,6 +122,20 @@ fn vacuum_sees_every_entry_once_beside_splits() {
 }
 
 #[test]
+fn vacuum_runs_beside_inserts_that_drop_the_same_entries() {
+    for seed in 0..84 {
+        let (grid, others) = Others::new(seed);
+        let due = others.borrow().list.clone();
+        let dead = choose_dead(&mut others.borrow_mut().source.rng, &due);
+        mark(&grid, |tid| dead.contains(&tid));
+        grid.store.during_pauses(Others::meddle(&others, false), || grid.vacuum(|tid| dead.contains(&tid)).unwrap());
+        others.borrow_mut().list.retain(|entry| !dead.contains(&entry.tid()));
+        assert_eq!(contents(&grid), others.borrow().list);
+        others.borrow_mut().verify();
+    }
+}
+
+#[test]
 fn inserts_and_the_checker_run_beside_writers() {
     for seed in 0..84 {
         let (grid, others) = Others::new(seed);
@@ -140,14 +150,13 @@ fn inserts_and_the_checker_run_beside_writers() {
 }
 
 #[test]
-fn a_scan_runs_to_its_end_at_every_point_of_a_rebuild() {
+fn a_scan_runs_to_its_end_at_every_point_of_an_insert() {
     for seed in 0..14 {
         let (grid, others) = Others::new(seed);
         for _ in 0..100 {
             let (reader, list) = (peer(&grid), others.borrow().list.clone());
             let entry = others.borrow_mut().source.entry();
-            // A scan that had to wait would be cancelled.
-            let scan = move || assert_eq!(unless_cancelled(|| contents(&reader)).as_ref(), Some(&list));
+            let scan = move || assert_eq!(contents(&reader), list);
             grid.store.during_pauses(scan, || grid.insert(&entry).unwrap());
             others.borrow_mut().list.push(entry);
         }

@@ -4,64 +4,76 @@
 
 use super::merge::Place;
 use crate::grid::Grid;
-use crate::grid::entry::Entry;
 use crate::grid::error::{Damage, Result};
-use crate::grid::page::{Cell, Child, Header, Link, MAX_DEPTH, ROOT, Role};
+use crate::grid::page::{Cell, Child, Link, MAX_DEPTH, ROOT, Role};
 use crate::grid::store::{Mode, Store};
-use crate::grid::write::Reason;
 
-/// Without `s`, two cells merge if together they fill less of a page than this.
-const MERGED_FILL: f64 = 0.8;
+/// Without `s`, two cells merge if together they have less than this share of what a build puts in one.
+const MERGED_FILL: f64 = 0.89;
+/// A slab is laid out again only if that takes it down to this share of its pages.
+const SPARSE_PERCENT: usize = 75;
 
 /// What lies below a link.
 #[derive(Clone, Copy, Default)]
 struct Weight {
     entries: usize,
-    /// The pages that the entries would fill.
-    pages: f64,
+    /// The cells that a build would fill with the entries, and those that they are in.
+    cells_needed: f64,
+    cells: usize,
     /// Of the page itself.
     links: usize,
 }
 
 impl Weight {
     fn plus(self, other: Self) -> Self {
-        Self { entries: self.entries + other.entries, pages: self.pages + other.pages, links: self.links + other.links }
+        Self {
+            entries: self.entries + other.entries,
+            cells_needed: self.cells_needed + other.cells_needed,
+            cells: self.cells + other.cells,
+            links: self.links + other.links,
+        }
+    }
+
+    /// Cells merge only within their column, so a slab that has lost most of its rows needs fewer columns.
+    fn is_sparse(self) -> bool {
+        self.cells > 1 && 2.0 * self.cells_needed < self.cells as f64
     }
 }
 
 impl<S: Store> Grid<S> {
     pub(super) fn compact(&self) -> Result<()> {
-        self.compact_below(Place { slab: None, page: ROOT }, Entry::MIN, &mut Vec::new()).map(drop)
+        self.compact_below(Place { slab: None, page: ROOT }, &mut Vec::new()).map(drop)
     }
 
-    /// `low` is the least point of the page along its own axis. Returns `None` if the page has changed.
-    fn compact_below(&self, place: Place, low: Entry, above: &mut Vec<Child>) -> Result<Option<Weight>> {
+    /// Returns `None` if the page has changed.
+    fn compact_below(&self, place: Place, above: &mut Vec<Child>) -> Result<Option<Weight>> {
         Damage::Cycle.unless(above.len() < MAX_DEPTH && !above.contains(&place.page), place.page.block)?;
         self.store.pause();
         let Some(page) = self.lock_if_current(place.page, Mode::Shared)? else { return Ok(None) };
         if place.page.role == Role::Cell {
             let cell = Cell::read(&page, self.config.key_count)?;
-            let pages = cell.count() as f64 / cell.capacity().min(self.config.max_entries) as f64;
-            return Ok(Some(Weight { entries: cell.count(), pages, links: 0 }));
+            let percent = if self.config.s.is_some() { 100 } else { self.config.fillfactor };
+            let built = (cell.capacity().min(self.config.max_entries) * percent / 100).max(1);
+            let cells_needed = cell.count() as f64 / built as f64;
+            return Ok(Some(Weight { entries: cell.count(), cells_needed, cells: 1, links: 0 }));
         }
-        let mut links = self.directory(&page)?.links()?;
+        let links = self.directory(&page)?.links()?;
         drop(page);
-        links[0].cut = low;
 
         above.push(place.page);
         let mut children = Vec::new();
         for link in links {
-            children.push((link, self.compact_below(place.below(link.child), link.cut, above)?));
+            children.push((link, self.compact_below(place.below(link.child), above)?));
         }
         // Merging in rounds of pairs copies an entry only a few times, however many neighbours end up as one.
         while self.merge_round(place, &mut children, above)? {}
         above.pop();
 
-        for (link, weight) in &children {
-            match link.child.role {
-                Role::Cell => {}
-                Role::Slab if self.lay_out_if_sparse(link, *weight)? => {}
-                _ => self.tighten(place, link.child)?,
+        for (Link { child, .. }, weight) in &children {
+            let is_sparse = child.role == Role::Slab && weight.is_some_and(Weight::is_sparse);
+            if child.role != Role::Cell && !(is_sparse && self.copy_slabs(place, &[*child], SPARSE_PERCENT)?.is_some())
+            {
+                self.tighten(place, *child)?;
             }
         }
         if let [(only, _)] = children[..]
@@ -85,15 +97,12 @@ impl<S: Store> Grid<S> {
                 && self.should_merge([&left, &right], [left_weight, right_weight])
             {
                 let merged = match left.child.role {
-                    Role::Slab => match self.rebuild(&[left.child, right.child], &left.cut, Reason::Shrinkage)?[..] {
-                        [only] => Some(only.child),
-                        _ => None,
-                    },
+                    Role::Slab => self.copy_slabs(place, &[left.child, right.child], 100)?,
                     _ => self.merge_pages(place, left.child, right.child)?,
                 };
                 if let Some(child) = merged {
                     // Merged directory pages make siblings of pages that were not.
-                    let weight = self.compact_below(place.below(child), left.cut, above)?;
+                    let weight = self.compact_below(place.below(child), above)?;
                     children.splice(
                         slot..slot + 2,
                         [(Link { child, bounds: left.bounds.hull(right.bounds), ..left }, weight)],
@@ -111,26 +120,17 @@ impl<S: Store> Grid<S> {
         if left.child.role != right.child.role {
             return false;
         }
+        // An empty slab beside a large one stays: no query reads it, and only a copy of the other could take its region.
         match (left.child.role, config.s) {
             (Role::Cell, _) if right.axis != config.cell_axis() => false,
             (Role::Cell, Some(s)) => one_is_empty || sum.entries < s,
-            (Role::Cell, None) => one_is_empty || sum.pages < MERGED_FILL,
+            (Role::Cell, None) => one_is_empty || sum.cells_needed < MERGED_FILL,
             (Role::Slab, Some(s)) => {
                 let classes = |link: &Link| link.bounds.shapes.iter().map(|shape| shape.class()).max();
-                one_is_empty || 2 * sum.entries < s * s && (config.key_count > 0 || classes(left) == classes(right))
+                2 * sum.entries < s * s && (one_is_empty || config.key_count > 0 || classes(left) == classes(right))
             }
-            (Role::Slab, None) => one_is_empty || sum.pages < config.cells_per_slab() as f64 / 2.0,
+            (Role::Slab, None) => sum.cells_needed < config.cells_per_slab() as f64 * 0.55,
             _ => sum.links <= config.max_links * 2 / 3,
         }
-    }
-
-    /// Cells merge only within their column, so a slab that has lost most of its rows needs fewer columns.
-    fn lay_out_if_sparse(&self, slab: &Link, weight: Option<Weight>) -> Result<bool> {
-        let Some(weight) = weight.filter(|_| self.config.is_banded()) else { return Ok(false) };
-        let Some(page) = self.lock_if_current(slab.child, Mode::Shared)? else { return Ok(false) };
-        let Header { count, laid_out, quota: entries_when_laid_out, .. } = Header::read(&page)?;
-        drop(page);
-        let is_sparse = count > 1 && (2 * count <= laid_out || 2 * weight.entries < entries_when_laid_out);
-        Ok(is_sparse && !self.rebuild(&[slab.child], &slab.cut, Reason::Shrinkage)?.is_empty())
     }
 }

@@ -1,6 +1,7 @@
 //! Removes dead entries, merges what that leaves small, and frees pages that nothing links to.
 
 mod compact;
+mod copy;
 mod mark;
 mod merge;
 mod remove;
@@ -20,10 +21,10 @@ pub struct VacuumReport {
 
 impl<S: Store> Grid<S> {
     /// Asks `is_dead` once about each entry that was there before the call. On return, no page that a scan would accept
-    /// holds a dead one. Only one vacuum runs at a time.
+    /// holds a dead one. Only one vacuum runs at a time. It adds no page to the store.
     pub fn vacuum(&self, is_dead: impl FnMut(Tid) -> bool) -> Result<VacuumReport> {
         let (removed, remaining) = self.remove_dead(is_dead)?;
         self.compact()?;
-        Ok(VacuumReport { removed, remaining, free_pages: self.sweep()? })
+        Ok(VacuumReport { removed, remaining, free_pages: self.sweep_thoroughly()? })
     }
 }

@@ -1,36 +1,63 @@
 //! Adds one entry. Nearly always that locks one cell exclusively and logs a few bytes.
 
-use super::{Path, Reason};
+use super::jobs::{BUDGETS_FOR_SMALL_S, SMALL_S};
+use super::split::Growth;
+use super::{Contents, Path};
 use crate::grid::Grid;
 use crate::grid::bounds::Bounds;
-use crate::grid::entry::Entry;
+use crate::grid::entry::{Entry, Tid};
 use crate::grid::error::{Damage, Result};
-use crate::grid::page::{Cell, Header, MAX_DEPTH, Role};
-use crate::grid::store::{Change, Mode, Page, Store};
+use crate::grid::page::{Cell, Header, Job, MAX_DEPTH, Role};
+use crate::grid::store::{Change, Mode, Store};
+use std::{mem, slice};
+
+/// What one insert does only so often, which bounds its work.
+#[derive(Default)]
+struct Tried {
+    job: bool,
+    /// Budgets spent on a full column.
+    cutting: usize,
+    dropping: bool,
+    sharing: bool,
+}
 
 impl<S: Store> Grid<S> {
-    pub fn insert(&self, entry: &Entry) -> Result<()> {
-        let (wanted, mut layout_is_judged) = (Bounds::of(std::slice::from_ref(entry)), false);
+    /// `is_pruned` says whether the table has already given up a dead row, so that no server can want its entry. It is
+    /// called under no page lock, in order of TID.
+    pub fn add(&self, entry: &Entry, mut is_pruned: impl FnMut(Tid) -> bool) -> Result<()> {
+        let (wanted, mut tried) = (Bounds::of(slice::from_ref(entry)), Tried::default());
         loop {
-            if self.add_to_cell(&mut self.lock_cell(entry)?, entry, &wanted)?
-                || self.add_or_make_room(entry, &wanted, &mut layout_is_judged)?
-            {
+            let slab = self.enter_slab(entry, Mode::Shared)?;
+            match self.directory(&slab)?.header.job {
+                Some(_) if !mem::replace(&mut tried.job, true) => {
+                    drop(slab);
+                    self.work_on_job(entry)?;
+                    continue;
+                }
+                Some(Job::Watched) => drop(slab),
+                _ => {
+                    if self.add_to_cell(&mut self.lock_cell(slab, entry)?, entry, &wanted)? {
+                        return Ok(());
+                    }
+                }
+            }
+            if self.add_or_make_room(entry, &wanted, &mut tried, &mut is_pruned)? {
                 return Ok(());
             }
         }
     }
 
-    /// The slab stays locked until the cell is, so that whoever freezes it next finds this writer's entry.
-    fn lock_cell(&self, entry: &Entry) -> Result<S::Page> {
-        let slab = self.enter_slab(entry, Mode::Shared)?;
-        let mut child = self.child_towards(&slab, entry)?;
+    /// The slab stays locked until the cell is, so that whoever locks the slab next finds this writer's entry.
+    fn lock_cell(&self, slab: S::Page, entry: &Entry) -> Result<S::Page> {
+        let towards =
+            |page: &S::Page| self.directory(page).and_then(|directory| directory.child(directory.route(entry)));
+        let mut child = towards(&slab)?;
         for _ in 0..MAX_DEPTH {
             if child.role == Role::Cell {
-                return self.lock_below([&slab], child);
+                return self.lock_below([&slab], child, Mode::Exclusive);
             }
-            Damage::Cycle.unless(child.block != slab.block(), child.block)?;
             // No link in the slab changes while its top page is locked, so `child` stays current.
-            child = self.child_towards(&self.lock_child(child, Mode::Shared)?, entry)?;
+            child = towards(&self.lock_below([&slab], child, Mode::Shared)?)?;
         }
         Err(Damage::Cycle.at(child.block))
     }
@@ -38,7 +65,7 @@ impl<S: Store> Grid<S> {
     /// Succeeds if the entry needs no change above the cell.
     fn add_to_cell(&self, page: &mut S::Page, entry: &Entry, wanted: &Bounds) -> Result<bool> {
         let cell = Cell::read(page, self.config.key_count)?;
-        let Header { me, bounds, quota, count, .. } = cell.header;
+        let header @ Header { bounds, quota, count, .. } = cell.header;
         if !bounds.covers(wanted) || count >= self.config.max_entries || self.config.s.is_some() && count >= quota {
             return Ok(false);
         }
@@ -49,61 +76,72 @@ impl<S: Store> Grid<S> {
         if count == cell.capacity() && self.config.s.is_none() {
             return Ok(false);
         }
-        let mut entries = cell.unpack()?;
-        entries.push(*entry);
-        let Some(image) = Cell::image(me, bounds, quota, &entries, self.config.key_count) else { return Ok(false) };
+        let mut contents = Contents::of(slice::from_ref(page), self.config.key_count)?;
+        contents.entries.push(*entry);
+        let Some(image) = contents.image(&header, &contents.entries) else { return Ok(false) };
         self.store.commit(&mut [Change::image(page, &image)]);
         Ok(true)
     }
 
     /// Removes one obstacle. Each step leaves a whole index, and the caller starts over unless the entry went in.
-    fn add_or_make_room(&self, entry: &Entry, wanted: &Bounds, layout_is_judged: &mut bool) -> Result<bool> {
+    fn add_or_make_room(
+        &self,
+        entry: &Entry,
+        wanted: &Bounds,
+        tried: &mut Tried,
+        is_pruned: impl FnMut(Tid) -> bool,
+    ) -> Result<bool> {
         let mut path = self.lock_slab_path(entry)?;
         let slab = Header::read(&path.pages[0])?;
         if !slab.bounds.covers(wanted) {
             drop(path);
-            self.widen(&mut self.lock_trunk_path(entry)?, wanted)?;
+            self.widen(&mut self.lock_trunk_path(entry, |trunk| trunk.bounds.covers(wanted))?, wanted)?;
             return Ok(false);
         }
-        let has_quota = self.grant_quota(&mut path)?;
-        if has_quota {
-            self.widen(&mut path, wanted)?;
-            let level = path.last_level();
-            if self.add_to_cell(&mut path.pages[level], entry, wanted)? {
-                return Ok(true);
-            }
+        if !self.grant_quota(&mut path, tried)? {
+            drop(path);
+            return self.work_on_job(entry).map(|()| false);
         }
-        let must_rebuild = !has_quota || self.config.s.is_none() && slab.count >= self.config.max_links;
-        // An entry that packs badly can take a few splits, and a second rebuild would only undo them. A new slab has
-        // room for more links than that.
-        if !must_rebuild && (self.config.s.is_some() || std::mem::replace(layout_is_judged, true)) {
-            self.split_cell(&mut path, entry)?;
-            return Ok(false);
+        self.widen(&mut path, wanted)?;
+        if self.add_to_cell(path.end_mut(), entry, wanted)? {
+            return Ok(true);
         }
-        drop(path);
-        if must_rebuild || self.is_due_for_layout(slab.me)? {
-            *layout_is_judged = true;
-            self.rebuild(&[slab.me], entry, Reason::Growth)?;
+        let cell = Cell::read(path.end(), self.config.key_count)?;
+        if !cell.marked().is_empty() && !mem::replace(&mut tried.dropping, true) {
+            return self.drop_marked(path, entry, is_pruned).map(|()| false);
+        }
+        let growth = if self.config.s.is_some() { Growth::Scattered } else { self.growth(&cell.unpack()?, entry) };
+        // Sharing moves a cut, which may be the one that a job is working on.
+        let may_share =
+            self.config.s.is_none() && growth == Growth::Scattered && !matches!(slab.job, Some(Job::Cut { .. }));
+        if may_share && !mem::replace(&mut tried.sharing, true) && self.share_with_neighbour(&mut path)? {
+            self.review_after_split(&mut path, None)?;
+        } else if let Some(cut) = self.split_cell(&mut path, entry, growth)? {
+            self.review_after_split(&mut path, Some(cut).filter(|_| growth == Growth::AtEnd))?;
         }
         Ok(false)
     }
 
-    /// With `s`, a column holds at most `s²` entries. Its cells draw on that in steps, so that writers need not share a
-    /// counter. False if the cell needs more and the column has none left.
-    fn grant_quota(&self, path: &mut Path<S::Page>) -> Result<bool> {
+    /// With `s`, a column is cut as it nears `s²` entries. Its cells draw on that in steps, so that writers need not
+    /// share a counter. False if the column should be cut first.
+    fn grant_quota(&self, path: &mut Path<S::Page>, tried: &mut Tried) -> Result<bool> {
         let Some(s) = self.config.s else { return Ok(true) };
         let [slab_page, .., cell_page] = &mut path.pages[..] else { unreachable!("a path has two ends") };
         let (slab, cell) = (Header::read(slab_page)?, Header::read(cell_page)?);
         Damage::Overfull.unless(cell.count <= cell.quota && cell.quota <= s, cell.me.block)?;
-        if cell.count < cell.quota {
+        if cell.count < cell.quota || cell.quota == s {
             return Ok(true);
         }
-        let left = (s * s).saturating_sub(slab.quota);
-        let step = (s / 16).max(1).min(s - cell.quota).min(left);
-        if step > 0 {
-            let (slab_quota, cell_quota) = (Header::set_quota(slab.quota + step), Header::set_quota(cell.quota + step));
-            self.store.commit(&mut [Change::patch(slab_page, &slab_quota), Change::patch(cell_page, &cell_quota)]);
+        let step = (s / 16).max(1).min(s - cell.quota);
+        if slab.quota + step > self.quota_to_cut(s) && matches!(slab.job, None | Some(Job::Assist)) {
+            self.set_job(slab_page, Some(Job::Cut { percent: 50 }));
         }
-        Ok(left > 0)
+        if slab.quota + step > s * s && s <= SMALL_S && tried.cutting < BUDGETS_FOR_SMALL_S {
+            tried.cutting += 1;
+            return Ok(false);
+        }
+        let (slab_quota, cell_quota) = (Header::set_quota(slab.quota + step), Header::set_quota(cell.quota + step));
+        self.store.commit(&mut [Change::patch(slab_page, &slab_quota), Change::patch(cell_page, &cell_quota)]);
+        Ok(true)
     }
 }

@@ -1,13 +1,20 @@
-//! Everything that adds to the index: the build, inserts, and the splits that make room for them.
+//! Everything that adds to the index: the build, inserts, and the small steps that make room and keep its shape.
 
+mod bands;
 mod build;
-mod growth;
+mod cut;
+mod directories;
 mod insert;
+mod jobs;
+mod pack;
 mod path;
-mod rebuild;
+mod remove;
+mod replace;
 mod slabs;
 mod split;
 mod stack;
 
 pub use path::Path;
-pub use rebuild::Reason;
+pub use replace::Contents;
+pub use slabs::SlabWriter;
+pub use stack::Sink;

@@ -4,10 +4,11 @@ use crate::grid::Grid;
 use crate::grid::bounds::Bounds;
 use crate::grid::entry::Entry;
 use crate::grid::error::{Damage, Result};
-use crate::grid::page::{Child, Directory, Header, MAX_DEPTH, ROOT, Role};
-use crate::grid::store::{Change, Claim, Mode, Page, Store};
+use crate::grid::page::{Child, Directory, Header, Job, MAX_DEPTH, Outline, ROOT, Role};
+use crate::grid::store::{Change, Mode, Page, Store};
+use std::collections::HashSet;
 
-/// Exclusively locked pages, each the parent of the next: from the root to a slab, or from a slab to a cell.
+/// Exclusively locked pages, each the parent of the next: from the trunk to a slab, or from a slab down.
 pub struct Path<P> {
     pub pages: Vec<P>,
     /// `slots[i]` of `pages[i]` leads to `pages[i + 1]`.
@@ -15,6 +16,10 @@ pub struct Path<P> {
 }
 
 impl<P> Path<P> {
+    pub fn new(top: P) -> Self {
+        Self { pages: vec![top], slots: Vec::new() }
+    }
+
     pub fn last_level(&self) -> usize {
         self.slots.len()
     }
@@ -23,10 +28,25 @@ impl<P> Path<P> {
         &self.pages[self.last_level()]
     }
 
+    pub fn end_mut(&mut self) -> &mut P {
+        &mut self.pages[self.slots.len()]
+    }
+
     /// The page at `level`, behind its parent and its slot there.
     pub fn with_parent(&mut self, level: usize) -> (&mut P, usize, &mut P) {
         let (above, below) = self.pages.split_at_mut(level);
         (&mut above[level - 1], self.slots[level - 1], &mut below[0])
+    }
+
+    /// Hands out the last page, which is not the top, with its slot in the page that is now last.
+    pub fn pop(&mut self) -> (usize, P) {
+        self.slots.pop().zip(self.pages.pop()).expect("the page has a parent")
+    }
+
+    /// Unlocks the pages below `level`.
+    pub fn truncate(&mut self, level: usize) {
+        self.slots.truncate(level);
+        self.pages.truncate(level + 1);
     }
 }
 
@@ -35,81 +55,138 @@ impl<S: Store> Grid<S> {
         Directory::read(page, self.config.key_count)
     }
 
+    pub(in crate::grid) fn outline(&self, page: &S::Page) -> Result<Outline> {
+        Outline::of(&self.directory(page)?)
+    }
+
+    /// The link to the slab that owns `point`. `visit` sees each trunk page on the way, and the slot taken.
     #[inline]
-    pub(super) fn child_towards(&self, page: &S::Page, point: &Entry) -> Result<Child> {
-        let directory = self.directory(page)?;
-        directory.child(directory.route(point))
-    }
-
-    /// Locks the top page of the slab that owns `point`, once it is not frozen.
-    pub(in crate::grid) fn enter_slab(&self, point: &Entry, mode: Mode) -> Result<S::Page> {
+    pub(super) fn find_slab(&self, point: &Entry, mut visit: impl FnMut(&Directory<'_>, usize)) -> Result<Child> {
         let (mut next, mut depth, mut stale) = (ROOT, 0, None);
-        loop {
+        while next.role == Role::Trunk {
             self.store.pause();
-            match self.lock_if_current(next, if next.role == Role::Slab { mode } else { Mode::Shared })? {
-                Some(page) if next.role == Role::Trunk => {
-                    Damage::Cycle.unless(depth < MAX_DEPTH, next.block)?;
-                    (next, depth) = (self.child_towards(&page, point)?, depth + 1);
-                    continue;
-                }
-                Some(page) if !Header::read(&page)?.frozen => return Ok(page),
-                Some(page) => {
-                    drop(page);
-                    // Whoever froze it holds the claim until the slab is replaced. If it is still here, they gave up.
-                    let _claim = self.store.claim(Claim::Slab(next.block));
-                    self.set_frozen(next, false)?;
-                }
-                None => Damage::WrongPage.unless(stale.replace(next) != Some(next), next.block)?,
+            let Some(page) = self.lock_if_current(next, Mode::Shared)? else {
+                Damage::WrongPage.unless(stale.replace(next) != Some(next), next.block)?;
+                (next, depth) = (ROOT, 0);
+                continue;
+            };
+            Damage::Cycle.unless(depth < MAX_DEPTH, next.block)?;
+            let directory = self.directory(&page)?;
+            let slot = directory.route(point);
+            visit(&directory, slot);
+            (next, depth) = (directory.child(slot)?, depth + 1);
+        }
+        Ok(next)
+    }
+
+    /// Locks the top page of the slab that owns `point`.
+    #[inline]
+    pub(super) fn enter_slab(&self, point: &Entry, mode: Mode) -> Result<S::Page> {
+        let mut stale = None;
+        loop {
+            let slab = self.find_slab(point, |_, _| ())?;
+            self.store.pause();
+            match self.lock_if_current(slab, mode)? {
+                Some(page) => return Ok(page),
+                None => Damage::WrongPage.unless(stale.replace(slab) != Some(slab), slab.block)?,
             }
-            (next, depth) = (ROOT, 0);
         }
     }
 
-    /// False if the slab is gone. The caller holds its claim.
-    pub(super) fn set_frozen(&self, slab: Child, frozen: bool) -> Result<bool> {
-        let Some(mut page) = self.lock_if_current(slab, Mode::Exclusive)? else { return Ok(false) };
-        if Header::read(&page)?.frozen != frozen {
-            self.store.commit(&mut [Change::patch(&mut page, &Header::set_frozen(frozen))]);
+    /// A path from a slab's top page, once it is known there that the slab may change.
+    pub(super) fn begin_path(&self, mut slab: S::Page) -> Result<Path<S::Page>> {
+        if self.directory(&slab)?.header.job == Some(Job::Watched) {
+            self.set_job(&mut slab, Some(self.job_for_new_slab()));
         }
-        Ok(true)
+        Ok(Path::new(slab))
     }
 
-    pub(super) fn lock_trunk_path(&self, point: &Entry) -> Result<Path<S::Page>> {
+    pub(in crate::grid) fn set_job(&self, page: &mut S::Page, job: Option<Job>) {
+        self.store.commit(&mut [Change::patch(page, &Header::set_job(job))]);
+    }
+
+    /// A path to a slab from the lowest trunk page that `suffices`, or else from the root.
+    pub(super) fn lock_trunk_path(&self, point: &Entry, suffices: impl Fn(&Header) -> bool) -> Result<Path<S::Page>> {
+        let mut top = ROOT;
+        self.find_slab(point, |Directory { header, .. }, _| {
+            if header.me == ROOT || suffices(header) {
+                top = header.me;
+            }
+        })?;
         self.store.pause();
-        self.lock_down_to(Role::Slab, self.lock_child(ROOT, Mode::Exclusive)?, point)
+        let still_suffices = |page: &S::Page| top == ROOT || Header::read(page).is_ok_and(|header| suffices(&header));
+        let lowest = self.lock_if_current(top, Mode::Exclusive)?.filter(still_suffices);
+        let page = lowest.map_or_else(|| self.lock_child(ROOT, Mode::Exclusive), Ok)?;
+        self.lock_down_to(Role::Slab, Path::new(page), point)
     }
 
     pub(in crate::grid) fn lock_slab_path(&self, point: &Entry) -> Result<Path<S::Page>> {
-        self.lock_down_to(Role::Cell, self.enter_slab(point, Mode::Exclusive)?, point)
+        self.lock_down_to(Role::Cell, self.begin_path(self.enter_slab(point, Mode::Exclusive)?)?, point)
     }
 
-    fn lock_down_to(&self, role: Role, top: S::Page, point: &Entry) -> Result<Path<S::Page>> {
-        let mut path = Path { pages: vec![top], slots: Vec::new() };
+    fn lock_down_to(&self, role: Role, mut path: Path<S::Page>, point: &Entry) -> Result<Path<S::Page>> {
         loop {
-            let directory = self.directory(path.end())?;
-            let slot = directory.route(point);
-            let child = directory.child(slot)?;
-            let page = self.lock_below(&path.pages, child)?;
-            path.pages.push(page);
-            path.slots.push(slot);
-            if child.role == role {
+            let slot = self.directory(path.end())?.route(point);
+            if self.descend(&mut path, slot)?.role == role {
                 return Ok(path);
             }
         }
     }
 
-    /// Locks a child exclusively. A damaged link to a page that is `held` would otherwise wait forever.
+    pub(super) fn descend(&self, path: &mut Path<S::Page>, slot: usize) -> Result<Child> {
+        let child = self.directory(path.end())?.child(slot)?;
+        path.pages.push(self.lock_below(&path.pages, child, Mode::Exclusive)?);
+        path.slots.push(slot);
+        Ok(child)
+    }
+
+    /// A damaged link to a page that is `held` would otherwise wait forever.
     pub(in crate::grid) fn lock_below<'a>(
         &self,
         held: impl IntoIterator<Item = &'a S::Page>,
         child: Child,
+        mode: Mode,
     ) -> Result<S::Page>
     where
         S::Page: 'a,
     {
         let is_new = held.into_iter().enumerate().all(|(depth, page)| page.block() != child.block && depth < MAX_DEPTH);
         Damage::Cycle.unless(is_new, child.block)?;
-        self.lock_child(child, Mode::Exclusive)
+        self.lock_child(child, mode)
+    }
+
+    /// Exclusively locks some children of the last of the `held` pages.
+    pub(in crate::grid) fn lock_children(
+        &self,
+        held: &[S::Page],
+        children: impl IntoIterator<Item = Child>,
+    ) -> Result<Vec<S::Page>> {
+        let mut pages = Vec::new();
+        for child in children {
+            pages.push(self.lock_below(held.iter().chain(&pages), child, Mode::Exclusive)?);
+        }
+        Ok(pages)
+    }
+
+    /// Shows `visit` the last of the `held` pages and each directory page below it. They begin with a slab's top
+    /// page, and while that is locked no link in the slab changes.
+    pub(in crate::grid) fn for_each_outline(&self, held: &[S::Page], mut visit: impl FnMut(&Outline)) -> Result<()> {
+        let (mut outline, mut pending, mut seen) = (self.outline(&held[held.len() - 1])?, Vec::new(), HashSet::new());
+        loop {
+            visit(&outline);
+            pending.extend(outline.links.iter().rev().map(|link| link.child).filter(|child| child.role == Role::Inner));
+            let Some(next) = pending.pop() else { return Ok(()) };
+            Damage::LinkedTwice.unless(seen.insert(next.block), next.block)?;
+            outline = self.outline(&self.lock_below(held, next, Mode::Shared)?)?;
+        }
+    }
+
+    pub(super) fn cells_below(&self, held: &[S::Page]) -> Result<Vec<Child>> {
+        let mut cells = Vec::new();
+        self.for_each_outline(held, |outline| {
+            cells.extend(outline.links.iter().map(|link| link.child).filter(|child| child.role == Role::Cell));
+        })?;
+        Ok(cells)
     }
 
     /// Makes every page of `path` cover `wanted`, as its first already does. Parents go first, so that a crash
@@ -136,15 +213,6 @@ impl<S: Store> Grid<S> {
     ) -> Result<()> {
         let link = self.directory(parent)?.set_bounds(slot, bounds);
         self.store.commit(&mut [Change::patch(parent, &link), Change::patch(page, &Header::set_bounds(bounds))]);
-        Ok(())
-    }
-
-    /// Gives quota that cells no longer hold back to their slab. If a crash loses this, the slab splits a little early.
-    pub(in crate::grid) fn return_quota(&self, slab: &mut S::Page, amount: usize) -> Result<()> {
-        if self.config.s.is_some() && amount > 0 {
-            let quota = Header::set_quota(Header::read(slab)?.quota.saturating_sub(amount));
-            self.store.commit(&mut [Change::patch(slab, &quota)]);
-        }
         Ok(())
     }
 }

@@ -1,24 +1,24 @@
-//! Turns sorted entries into new slabs. A build and a rebuild both write through this.
+//! Turns sorted entries into new slabs. A build and vacuum both write through this.
 
-use super::stack::Stack;
-use crate::grid::Grid;
+use super::stack::{Sink, Stack};
+use crate::grid::Config;
 use crate::grid::bounds::Bounds;
 use crate::grid::entry::Entry;
 use crate::grid::error::Result;
 use crate::grid::layout::{Filler, NextSubseq, PlannedCell, cut_at, cut_near, paper_cells};
 use crate::grid::order::Axis;
-use crate::grid::page::{Cell, Child, Directory, Header, Link, Role};
-use crate::grid::store::Store;
+use crate::grid::page::{Cell, Directory, Header, Link, Role};
 
 /// All entries given to it are sorted along the slab axis.
-pub struct SlabWriter<'a, S> {
-    grid: &'a Grid<S>,
-    trunk: Stack<'a, S>,
+pub struct SlabWriter<'a> {
+    config: &'a Config,
+    sink: Sink<'a>,
+    trunk: Stack<'a>,
 }
 
-impl<'a, S: Store> SlabWriter<'a, S> {
-    pub fn new(grid: &'a Grid<S>, top_limit: usize) -> Self {
-        Self { grid, trunk: Stack::new(grid, Role::Trunk, grid.config.slab_axis(), top_limit) }
+impl<'a> SlabWriter<'a> {
+    pub fn new(config: &'a Config, sink: Sink<'a>) -> Self {
+        Self { config, sink, trunk: Stack::new(config, sink, Role::Trunk, config.slab_axis()) }
     }
 
     /// The links to all that was written.
@@ -28,7 +28,7 @@ impl<'a, S: Store> SlabWriter<'a, S> {
 
     /// The paper's Algorithm 2, looking ahead by one column.
     pub fn paper_columns(&mut self, mut source: impl Iterator<Item = Entry>, s: usize) -> Result<()> {
-        let config = &self.grid.config;
+        let config = self.config;
         let (axis, size) = (config.slab_axis(), s * s);
         let (mut columns, mut cells) = (NextSubseq::new(axis, size), NextSubseq::new(axis.other(), s));
         let (mut window, mut cut): (Vec<Entry>, Entry) = (Vec::new(), Entry::MIN);
@@ -66,14 +66,14 @@ impl<'a, S: Store> SlabWriter<'a, S> {
 
     /// Writes at most `s²` entries as one column.
     pub fn paper_column(&mut self, entries: &mut [Entry], cut: Entry, s: usize) {
-        let axis = self.grid.config.cell_axis();
+        let axis = self.config.cell_axis();
         axis.sort(entries);
         self.write(entries, &paper_cells(&mut NextSubseq::new(axis, s), entries, entries.len()), cut);
     }
 
     /// Writes slabs of the usual size, and a smaller one of what is left.
     pub fn filled_slabs(&mut self, mut source: impl Iterator<Item = Entry>, filler: &Filler) -> Result<()> {
-        let config = &self.grid.config;
+        let config = self.config;
         let mut window = Vec::new();
         fill(&mut window, &mut source, 4 * config.max_entries)?;
         let (mut per_cell, mut cut) = (filler.entries_per_cell(&window), Entry::MIN);
@@ -93,7 +93,7 @@ impl<'a, S: Store> SlabWriter<'a, S> {
 
     /// Writes `parts` slabs of about equal size, or more if they prove too large. Returns the number of cells.
     pub fn filled_evenly(&mut self, entries: &mut [Entry], cut: Entry, parts: usize, filler: &Filler) -> usize {
-        let config = &self.grid.config;
+        let config = self.config;
         if parts > 1 && entries.len() >= parts {
             let position = cut_near(entries, entries.len() / parts, Axis::Time);
             let next_cut = cut_at(entries, position, Axis::Time);
@@ -110,19 +110,21 @@ impl<'a, S: Store> SlabWriter<'a, S> {
     }
 
     fn write(&mut self, entries: &[Entry], plan: &[PlannedCell], cut: Entry) {
-        let (grid, config) = (self.grid, &self.grid.config);
-        let mut inner = Stack::new(grid, Role::Inner, config.cell_axis(), config.max_links);
+        let (config, sink) = (self.config, self.sink);
+        let mut inner = Stack::new(config, sink, Role::Inner, config.cell_axis());
         for cell in plan {
             let members = &entries[cell.entries.clone()];
             let bounds = Bounds::of(members);
-            let child = grid.write_new_page(Role::Cell, |me| grid.fitting_cell(me, bounds, members));
+            let child = sink(Role::Cell, &|me| {
+                Cell::image(me, bounds, members.len(), members, config.key_count)
+                    .expect("the entries were planned to fit")
+            });
             inner.push(Link { cut: cell.cut, axis: cell.axis, child, bounds });
         }
         let links = inner.finish();
         let (bounds, quota) = (Link::hull(&links), plan.iter().map(|cell| cell.entries.len()).sum());
-        let child = grid.write_new_page(Role::Slab, |me| {
-            let header =
-                Header { axis: config.slab_page_axis(), quota, laid_out: plan.len(), ..Header::new(me, bounds) };
+        let child = sink(Role::Slab, &|me| {
+            let header = Header { axis: config.slab_page_axis(), quota, ..Header::new(me, bounds) };
             Directory::image(&header, &links, config.key_count)
         });
         self.trunk.push(Link { cut, axis: config.slab_axis(), child, bounds });
@@ -136,11 +138,4 @@ fn fill(window: &mut Vec<Entry>, source: impl Iterator<Item = Entry>, length: us
         window.push(entry);
     }
     Ok(())
-}
-
-impl<S: Store> Grid<S> {
-    /// The image of a cell whose entries are known to fit: they were planned to, or are some of one cell's.
-    pub(in crate::grid) fn fitting_cell(&self, me: Child, bounds: Bounds, entries: &[Entry]) -> Vec<u8> {
-        Cell::image(me, bounds, entries.len(), entries, self.config.key_count).expect("the entries fit a cell")
-    }
 }

@@ -1,133 +1,163 @@
-//! Splits one cell or one directory page. Each split is a single record: parent, old page and new page.
+//! Makes room in a full cell, by splitting it or by sharing its entries with a neighbour.
 
-use super::Path;
-use crate::grid::Grid;
-use crate::grid::bounds::Bounds;
+use super::{Contents, Path};
 use crate::grid::entry::Entry;
 use crate::grid::error::{Damage, Result};
-use crate::grid::layout::{cut_at, cut_near, halve};
-use crate::grid::order::compare_groups;
-use crate::grid::page::{Cell, Child, Directory, Header, Link, Role, is_free};
-use crate::grid::store::{Change, Page, Store};
+use crate::grid::layout::{Filler, cut_at, cut_near, halve};
+use crate::grid::order::{Axis, compare_groups, first_of_group};
+use crate::grid::page::{Cell, Outline, Role};
+use crate::grid::store::{Mode, Page, Store};
+use crate::grid::{Config, Grid};
+use std::slice;
 
-/// Whether `new` comes at the growing end of the `sorted` entries, as it does when rows arrive in time or key order.
-fn is_appended(sorted: &[Entry], new: &Entry, rank: usize) -> bool {
-    let group_start = sorted.partition_point(|entry| compare_groups(entry, new).is_lt());
-    let group_end = sorted.partition_point(|entry| compare_groups(entry, new).is_le());
-    let group = group_end - group_start;
-    sorted.len() - rank <= sorted.len() / 32 || group >= sorted.len() / 2 && group_end - rank <= group / 16
+/// Two cells become three if evening them out would leave them fuller than this.
+const SHARED_PERCENT: usize = 88;
+/// A key that has filled this many cells in a row stops sharing its last with the next key.
+const CELLS_FOR_OWN_END: usize = 3;
+
+/// How a full cell has been growing.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Growth {
+    Scattered,
+    /// At its end, as when rows arrive in time or key order.
+    AtEnd,
 }
 
 impl<S: Store> Grid<S> {
-    /// Splits the cell at the end of `path` to make room for `new`, or first a directory page above it.
-    pub(super) fn split_cell(&self, path: &mut Path<S::Page>, new: &Entry) -> Result<()> {
-        let (level, axis) = (path.last_level(), self.config.cell_axis());
-        if self.is_full(&path.pages[level - 1])? {
-            return self.split_directory(path, level - 1);
+    /// Judges from where `new`, and the last two entries to come before it, lie among the cell's `entries`.
+    pub(super) fn growth(&self, entries: &[Entry], new: &Entry) -> Growth {
+        let axis = self.config.cell_axis();
+        let is_peer = |entry: &&Entry| compare_groups(entry, new).is_eq();
+        let peers = entries.iter().filter(is_peer).count();
+        let is_among_last = |is_rival: &dyn Fn(&&Entry) -> bool, share: usize| {
+            let rivals = || entries.iter().filter(is_rival);
+            let (count, after) =
+                (rivals().count(), |at: &Entry| rivals().filter(|entry| axis.before(at, entry)).count());
+            after(new) <= count / share && rivals().rev().take(2).all(|recent| after(recent) <= count / 4)
+        };
+        if is_among_last(&|_| true, 32) || peers >= entries.len() / 2 && is_among_last(&is_peer, 16) {
+            Growth::AtEnd
+        } else {
+            Growth::Scattered
         }
-        let (parent, slot, page) = path.with_parent(level);
-        let mut entries = Cell::read(page, self.config.key_count)?.unpack()?;
-        axis.merge_sort(&mut entries);
-        let cut = self.cell_cut(&entries, new);
-        let (left, right) = entries.split_at(entries.partition_point(|entry| axis.before(entry, &cut)));
-        // Only entries that share a TID could leave the new entry's side as full as before.
-        let relieved = if axis.before(new, &cut) { right } else { left };
-        Damage::Duplicate.unless(!relieved.is_empty(), page.block())?;
-
-        let mut new_page = self.store.allocate(is_free);
-        let halves = [(&*page, left), (&new_page, right)].map(|(page, entries)| {
-            let (child, bounds) = (Child::next(page, Role::Cell), Bounds::of(entries));
-            (self.fitting_cell(child, bounds, entries), Link { cut, axis, child, bounds })
-        });
-        self.commit_split(parent, slot, [page, &mut new_page], halves)
     }
 
-    fn cell_cut(&self, sorted: &[Entry], new: &Entry) -> Entry {
+    /// Splits the cell at the end of `path` to make room for `new`, and returns the cut. Without one, it has only made way.
+    pub(super) fn split_cell(&self, path: &mut Path<S::Page>, new: &Entry, growth: Growth) -> Result<Option<Entry>> {
         let axis = self.config.cell_axis();
-        let (mut all, rank) = (sorted.to_vec(), sorted.partition_point(|entry| axis.before(entry, new)));
+        if !self.make_way(path, axis)? {
+            return Ok(None);
+        }
+        let (level, contents) = (path.last_level(), self.contents(slice::from_ref(path.end()))?);
+        let (mut all, rank) = (contents.entries.clone(), contents.entries.partition_point(|old| axis.before(old, new)));
         all.insert(rank, *new);
-        if let Some(s) = self.config.s {
-            return halve(&all, axis, s);
+        let cut = match self.config.s {
+            Some(s) => halve(&all, axis, s),
+            None => {
+                let parent = self.outline(&path.pages[level - 1])?;
+                cut_at(&all, self.split_position(&all, rank, growth, &parent, path.slots[level - 1]), axis)
+            }
+        };
+        // Only an entry that shares the new one's TID could leave that side as full as before.
+        let is_relieved = contents.entries.iter().any(|entry| axis.before(entry, &cut) != axis.before(new, &cut));
+        Damage::Duplicate.unless(is_relieved, path.end().block())?;
+        self.cut_cell(path, &contents, axis, cut).map(|()| Some(cut))
+    }
+
+    fn split_position(&self, all: &[Entry], rank: usize, growth: Growth, parent: &Outline, slot: usize) -> usize {
+        // Where two large groups meet, one cell for both would have bounds that most queries of either meet.
+        let first_group = all.partition_point(|entry| compare_groups(entry, &all[0]).is_eq());
+        if first_group < all.len() && self.is_large_group(parent, slot, &all[0]) {
+            return first_group;
         }
         // Behind a growing end little more will come, so that side is left as full as a build would leave it.
-        let wanted = if is_appended(sorted, new, rank) {
-            rank * self.config.fillfactor.clamp(50, 90) / 100
-        } else {
-            all.len() / 2
+        let wanted = match growth {
+            Growth::AtEnd => {
+                let filler = Filler::new(Config { fillfactor: self.config.fillfactor.max(50), ..self.config });
+                filler.cell_size(&all[..rank]).min(rank - rank / 32)
+            }
+            Growth::Scattered => all.len() / 2,
         };
-        cut_at(&all, cut_near(&all, wanted.max(1), axis), axis)
+        cut_near(all, wanted.max(1), self.config.cell_axis())
     }
 
-    fn is_full(&self, page: &S::Page) -> Result<bool> {
-        Ok(self.directory(page)?.count() >= self.config.max_links)
+    /// Whether the keys and class of `member` fill the cells up to `slot`. Without keys, any class counts as large.
+    fn is_large_group(&self, outline: &Outline, slot: usize, member: &Entry) -> bool {
+        let first = (slot + 1).checked_sub(CELLS_FOR_OWN_END).filter(|&first| first > 0);
+        self.config.key_count == 0
+            || first.is_some_and(|first| compare_groups(&outline.links[first].cut, member).is_eq())
     }
 
-    /// Halves the directory page at `level` of `path`, or first the ancestor that has to make room for that.
-    pub(super) fn split_directory(&self, path: &mut Path<S::Page>, level: usize) -> Result<()> {
-        if level == 0 {
-            return self.deepen(&mut path.pages[0]);
+    /// Whether entries may pass between the cells at `slot` and the next.
+    pub(super) fn are_neighbours(&self, outline: &Outline, slot: usize) -> bool {
+        outline.adjoins(slot, self.config.cell_axis()) && {
+            let [left, right] = [slot, slot + 1].map(|slot| &outline.links[slot]);
+            let begins_large_group = || {
+                outline
+                    .links
+                    .get(slot + CELLS_FOR_OWN_END)
+                    .is_some_and(|later| compare_groups(&later.cut, &right.cut).is_eq())
+            };
+            let is_fence = self.config.s.is_none()
+                && right.cut == first_of_group(&right.cut)
+                && (self.is_large_group(outline, slot, &left.cut) || begins_large_group());
+            left.child.role == Role::Cell && right.child.role == Role::Cell && !is_fence
         }
-        if self.is_full(&path.pages[level - 1])? {
-            return self.split_directory(path, level - 1);
-        }
-        let (parent, slot, page) = path.with_parent(level);
-        let mut new_page = self.store.allocate(is_free);
-        let halves = self.directory_halves(page, [page, &new_page])?;
-        self.commit_split(parent, slot, [page, &mut new_page], halves)
     }
 
-    /// The top page of the tree or of a slab keeps its place and hands its links to two new pages.
-    fn deepen(&self, top: &mut S::Page) -> Result<()> {
-        let (mut left, mut right) = (self.store.allocate(is_free), self.store.allocate(is_free));
-        let [(left_image, left_link), (right_image, right_link)] = self.directory_halves(top, [&left, &right])?;
-        let image = Directory::image(&Header::read(top)?, &[left_link, right_link], self.config.key_count);
-        self.store.commit(&mut [
-            Change::image(top, &image),
-            Change::image(&mut left, &left_image),
-            Change::image(&mut right, &right_image),
-        ]);
+    pub(in crate::grid) fn contents(&self, cells: &[S::Page]) -> Result<Contents> {
+        Contents::sorted(cells, self.config.key_count, self.config.cell_axis())
+    }
+
+    /// Cuts the cell at the end of `path` in two. Way has been made.
+    pub(super) fn cut_cell(&self, path: &mut Path<S::Page>, contents: &Contents, axis: Axis, cut: Entry) -> Result<()> {
+        let (left, right): (Vec<Entry>, Vec<Entry>) =
+            contents.entries.iter().partition(|entry| axis.before(entry, &cut));
+        let (slot, page) = path.pop();
+        let first = if axis == self.config.cell_axis() {
+            contents.draft_over(&left, &page, axis)
+        } else {
+            contents.draft(&left)
+        };
+        let (first, second) = first.zip(contents.draft(&right)).ok_or(Damage::Packing.at(page.block()))?;
+        let (halves, parent) = (vec![first, second.behind(axis, cut)], self.outline(path.end())?);
+        self.replace(path.end_mut(), parent, slot..slot + 1, vec![page], halves);
         Ok(())
     }
 
-    fn directory_halves(&self, source: &S::Page, targets: [&S::Page; 2]) -> Result<[(Vec<u8>, Link); 2]> {
-        let directory = self.directory(source)?;
-        let (links, Header { me, axis, .. }) = (directory.links()?, directory.header);
-        let (left, right) = links.split_at(links.len() / 2);
-        let half =
-            |page: &S::Page, links: &[Link]| self.directory_over(Child::next(page, me.role.below()), axis, links);
-        Ok([half(targets[0], left), half(targets[1], right)])
-    }
-
-    fn commit_split(
-        &self,
-        parent: &mut S::Page,
-        slot: usize,
-        pages: [&mut S::Page; 2],
-        halves: [(Vec<u8>, Link); 2],
-    ) -> Result<()> {
-        let ([left, right], [(left_image, left_link), (right_image, right_link)]) = (pages, halves);
-        let image = self.relinked(parent, slot, 1, &[left_link, right_link])?;
-        self.store.commit(&mut [
-            Change::image(parent, &image),
-            Change::image(left, &left_image),
-            Change::image(right, &right_image),
-        ]);
-        Ok(())
-    }
-
-    /// The image of `parent` with `count` links from `slot` on replaced. The first keeps the cut that was there.
-    pub(in crate::grid) fn relinked(
-        &self,
-        parent: &S::Page,
-        slot: usize,
-        count: usize,
-        new: &[Link],
-    ) -> Result<Vec<u8>> {
-        let directory = self.directory(parent)?;
-        let mut links = directory.links()?;
-        let Link { cut, axis, .. } = links[slot];
-        links.splice(slot..slot + count, new.iter().copied());
-        (links[slot].cut, links[slot].axis) = (cut, axis);
-        Ok(Directory::image(&directory.header, &links, self.config.key_count))
+    /// Spreads the cell at the end of `path` and its emptier neighbour evenly over two cells or three. Halving
+    /// alone would leave a scattered index a third empty. The path is spent if this succeeds.
+    pub(super) fn share_with_neighbour(&self, path: &mut Path<S::Page>) -> Result<bool> {
+        let (level, key_count, axis) = (path.last_level() - 1, self.config.key_count, self.config.cell_axis());
+        let (parent, slot) = (self.outline(&path.pages[level])?, path.slots[level]);
+        let mut candidates = Vec::new();
+        for first in (slot.saturating_sub(1)..=slot).filter(|&first| self.are_neighbours(&parent, first)) {
+            let child = parent.links[if first == slot { slot + 1 } else { first }].child;
+            let page = self.lock_below(&path.pages, child, Mode::Shared)?;
+            candidates.push((Cell::read(&page, key_count)?.count(), first, child));
+        }
+        let Some(&(_, first, child)) = candidates.iter().min_by_key(|candidate| candidate.0) else { return Ok(false) };
+        let (full, neighbour) =
+            (Cell::read(path.end(), key_count)?.count(), self.lock_below(&path.pages, child, Mode::Exclusive)?);
+        let mut pages = vec![path.pop().1];
+        pages.insert(usize::from(first == slot), neighbour);
+        let contents = self.contents(&pages)?;
+        let entries = &contents.entries;
+        let count = if 100 * entries.len() <= 2 * full * SHARED_PERCENT { 2 } else { 3 };
+        let ends: Vec<usize> = (0..=count).map(|part| cut_near(entries, entries.len() * part / count, axis)).collect();
+        let draft = |&[start, end]: &[usize; 2]| {
+            let members = entries.get(start..end).filter(|members| (1..full).contains(&members.len()))?;
+            let old = if start == 0 { pages.first() } else { pages.last().filter(|_| count == 2) };
+            let draft = old.map_or_else(|| contents.draft(members), |old| contents.draft_over(members, old, axis));
+            Some(draft?.behind(axis, cut_at(entries, start, axis)))
+        };
+        let has_room = parent.links.len() - 2 + count <= self.config.max_links;
+        let Some(drafts) = has_room.then(|| ends.array_windows().map(draft).collect()).flatten() else {
+            path.pages.push(pages.swap_remove(slot - first));
+            path.slots.push(slot);
+            return Ok(false);
+        };
+        self.replace(path.end_mut(), parent, first..first + 2, pages, drafts);
+        Ok(true)
     }
 }

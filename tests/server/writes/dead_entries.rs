@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use postgres::error::SqlState;
 
-use crate::fixtures::{bookings, pages_read};
+use crate::fixtures::{bookings, info, pages_read};
 use crate::harness::{Database, Installation, Scan, Server, Session};
 
 const LOOK_UP: &str = "SELECT room, period FROM stays WHERE room = 1 AND period @> 0";
@@ -76,6 +76,47 @@ fn marks_hide_nothing_from_an_older_snapshot_on_a_standby() {
     assert!(marked < unmarked, "{unmarked} pages, then {marked}");
     // The first change after a checkpoint ships the whole cell, marks and all.
     db.run("CHECKPOINT; INSERT INTO stays VALUES (1, '[0,20)')");
+    standby.catch_up_with(&primary);
+    assert_eq!(reader.compare_in_transaction(LOOK_UP, Scan::RETURNING).unwrap(), 40);
+}
+
+/// Each update's exclusion check marks the version before last.
+#[test]
+fn a_row_that_keeps_changing_does_not_grow_the_index() {
+    let server = Server::new(&["wal_consistency_checking = 'generic'", "autovacuum = off"]);
+    let db = Database::on(&server);
+    for kind in ["", "UNLOGGED"] {
+        db.run(&format!(
+            "DROP TABLE IF EXISTS stays;
+             CREATE {kind} TABLE stays (room int, period int4range, EXCLUDE USING rdindex (room WITH =, period WITH &&));
+             INSERT INTO stays VALUES (1, '[0,1)')"
+        ));
+        db.run("DO $$ BEGIN FOR n IN 2..6000 LOOP UPDATE stays SET period = int4range(0, n); COMMIT; END LOOP; END $$");
+        assert_eq!(info(&db, "stays_room_period_excl", "cells"), 1);
+        db.run("SELECT rdindex_check('stays_room_period_excl', true)");
+        db.fails("INSERT INTO stays VALUES (1, '[5,6)')", &SqlState::EXCLUSION_VIOLATION);
+    }
+}
+
+/// The rows are dead on the primary but not pruned, so nothing has told the standby that they are going.
+#[test]
+fn a_split_keeps_marked_entries_that_a_standby_may_need() {
+    let primary = Server::new(&["wal_consistency_checking = 'generic'", "autovacuum = off"]);
+    let db = Database::on(&primary);
+    db.run(
+        "CREATE TABLE stays (room int, period int4range);
+         CREATE INDEX stays_idx ON stays USING rdindex (room, period) WITH (s = 40);
+         INSERT INTO stays SELECT 1, int4range(0, n) FROM generate_series(1, 40) n",
+    );
+    let standby = primary.standby(&["hot_standby_feedback = off"]);
+    let reader = standby.connect(&db.name);
+    reader.run("BEGIN ISOLATION LEVEL REPEATABLE READ; TABLE stays");
+
+    db.run("DELETE FROM stays");
+    db.force_for(Scan::Index, LOOK_UP);
+    assert!(db.rows(LOOK_UP).is_empty());
+    db.run("INSERT INTO stays SELECT 1, int4range(0, n) FROM generate_series(1, 40) n");
+    assert_eq!(info(&db, "stays_idx", "entries"), 80);
     standby.catch_up_with(&primary);
     assert_eq!(reader.compare_in_transaction(LOOK_UP, Scan::RETURNING).unwrap(), 40);
 }

@@ -1,0 +1,94 @@
+//! Takes entries out of a cell, for vacuum or to spare the cell a split.
+
+use super::{Contents, Path};
+use crate::grid::Grid;
+use crate::grid::bounds::Bounds;
+use crate::grid::entry::{Entry, Tid};
+use crate::grid::error::Result;
+use crate::grid::page::{Cell, Child, Header, Job, Role};
+use crate::grid::store::{Change, Store};
+use std::cmp::Reverse;
+use std::slice;
+
+/// The most table blocks that one insert asks about.
+const TABLE_BLOCKS: usize = 64;
+/// A cell that loses this share of its entries is written anew, in order.
+const REWRITE_SHARE: usize = 8;
+
+impl<S: Store> Grid<S> {
+    /// Drops those marked entries of the cell at the end of `path`, which owns `point`, whose rows are pruned.
+    pub(super) fn drop_marked(
+        &self,
+        path: Path<S::Page>,
+        point: &Entry,
+        mut is_pruned: impl FnMut(Tid) -> bool,
+    ) -> Result<()> {
+        let (cell, mut marked) = (Cell::read(path.end(), self.config.key_count)?, Vec::new());
+        cell.for_each_tid(&cell.marked(), |tid| marked.push(tid))?;
+        let name = cell.header.me;
+        drop(path);
+
+        marked.sort_unstable();
+        let mut blocks: Vec<&[Tid]> = marked.chunk_by(|a, b| a.block == b.block).collect();
+        blocks.sort_by_key(|tids| Reverse(tids.len()));
+        blocks.truncate(TABLE_BLOCKS);
+        let mut pruned = blocks.concat();
+        pruned.sort_unstable();
+        pruned.retain(|&tid| is_pruned(tid));
+        if !pruned.is_empty() {
+            let mut path = self.lock_slab_path(point)?;
+            // Under its old name the cell has lost no entry, so none of these TIDs has passed to a new row.
+            if Child::of(path.end())? == name {
+                self.remove_from_cell(&mut path, &pruned)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Removes those of the ascending `tids` that the cell at the end of `path` holds, and returns them.
+    pub(in crate::grid) fn remove_from_cell(&self, path: &mut Path<S::Page>, tids: &[Tid]) -> Result<Vec<Tid>> {
+        let (level, key_count) = (path.last_level(), self.config.key_count);
+        let (parent, slot, page) = path.with_parent(level);
+        let (cell, mut contents) = (Cell::read(page, key_count)?, Contents::of(slice::from_ref(page), key_count)?);
+        // Most entries are ruled out by their block's bit.
+        let bit = |tid: Tid| (tid.block as usize / 64 % 16, 1_u64 << (tid.block % 64));
+        let mut blocks = [0; 16];
+        tids.iter().map(|&tid| bit(tid)).for_each(|(word, bit)| blocks[word] |= bit);
+        let (mut indexes, mut removed, mut next) = (Vec::new(), Vec::new(), 0..);
+        contents.entries.retain(|entry| {
+            let (tid, index) = (entry.tid(), next.next());
+            let goes = blocks[bit(tid).0] & bit(tid).1 != 0 && tids.binary_search(&tid).is_ok();
+            if goes {
+                indexes.extend(index);
+                removed.push(tid);
+            }
+            !goes
+        });
+        if removed.is_empty() {
+            return Ok(removed);
+        }
+
+        // The new name tells scans that the TIDs which they copied from here may come to mean other rows.
+        let (old, me, bounds) = (cell.header, Child::next(page, Role::Cell), Bounds::of(&contents.entries));
+        let header = Header { me, bounds, quota: contents.entries.len(), ..old };
+        let rewrites = REWRITE_SHARE * removed.len() >= old.count || self.store.logs_whole(page);
+        if rewrites {
+            self.config.cell_axis().merge_sort(&mut contents.entries);
+        }
+        let image = rewrites.then(|| contents.image(&header, &contents.entries)).flatten();
+        let image = image.unwrap_or_else(|| cell.image_without(&indexes, header));
+        let link = self.directory(parent)?.set_child(slot, me, &bounds);
+        self.store.commit(&mut [Change::patch(parent, &link), Change::image(page, &image)]);
+        self.return_quota(&mut path.pages[0], old.quota.saturating_sub(header.quota))?;
+        Ok(removed)
+    }
+
+    /// Gives quota that cells no longer hold back to their slab. If this is lost, the slab splits a little early.
+    fn return_quota(&self, slab: &mut S::Page, amount: usize) -> Result<()> {
+        let Header { quota, job, .. } = Header::read(slab)?;
+        if self.config.s.is_some() && amount > 0 && !matches!(job, Some(Job::Count { .. })) {
+            self.store.commit(&mut [Change::patch(slab, &Header::set_quota(quota.saturating_sub(amount)))]);
+        }
+        Ok(())
+    }
+}
