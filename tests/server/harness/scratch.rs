@@ -29,6 +29,8 @@ struct Scratch {
 }
 
 static SCRATCH: LazyLock<Scratch> = LazyLock::new(|| {
+    // The servers' account has to read the files that root's tests write.
+    rustix::process::umask(0o022.into());
     // Not under TMPDIR: it may be closed to `postgres`, or too long for a socket's path.
     let root = tempfile::Builder::new().prefix("rdindex-test-").tempdir_in("/tmp").unwrap().keep();
     fs::set_permissions(&root, fs::Permissions::from_mode(0o755)).unwrap();
