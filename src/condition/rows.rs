@@ -168,7 +168,8 @@ impl Rows {
 
 /// The stored ranges of these shapes with such bounds and, if that is given, such a duration.
 fn ranges(lower: &Values, upper: &Values, duration: Option<&Values>, shapes: Shapes) -> Area {
-    let mut area = Area::from(Window::shapes(shapes));
+    // Most fields are one span, and narrowing a window is cheaper than narrowing an area.
+    let (mut common, mut area) = (Window::shapes(shapes), None::<Area>);
     let windows: [fn(i128, i128) -> Window; 3] = [Window::starting, Window::ending, Window::lasting];
     let fields = [
         (Some(lower).filter(|values| !values.is_any()), Form::Starting, Shapes::LOWER_ABSENT),
@@ -178,14 +179,19 @@ fn ranges(lower: &Values, upper: &Values, duration: Option<&Values>, shapes: Sha
     for ((values, form, absent), window) in fields.into_iter().zip(windows) {
         let Some(Values { null, span, list }) = values else { continue };
         if !null && list.is_none() {
-            area.narrow(&window(span.min, span.max));
+            common = common.intersection(&window(span.min, span.max));
             continue;
         }
         let mut field = list.clone().map_or(Window::ALL.into(), |spans| Area::from(Series { form, spans }));
         field.narrow(&window(span.min, span.max));
         field.add_window(Window::shapes(if *null { absent } else { Shapes::NONE }));
-        area = area.intersection(&field);
+        area = Some(match area {
+            Some(earlier) => earlier.intersection(&field),
+            None => field,
+        });
     }
+    let Some(mut area) = area else { return common.into() };
+    area.narrow(&common);
     area
 }
 

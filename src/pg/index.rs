@@ -5,7 +5,7 @@ use super::datum::integer;
 use super::error::Error;
 use super::range::RangeType;
 use crate::condition::{KeyKind, Layout, Storage};
-use crate::grid::{self, Block, Config, Entry, Grid, MAX_KEYS, Meta, Period, Tid};
+use crate::grid::{self, Block, Config, Entry, Grid, MAX_KEYS, Meta, Period, Profile, Tid};
 use pgrx::pg_sys::{self, Datum, Oid, Relation};
 use std::ffi::CStr;
 
@@ -110,6 +110,8 @@ struct Cached {
     columns: Columns,
     config: Config,
     known_blocks: Block,
+    /// With the file's length when it was read.
+    profile: Option<(Block, Profile)>,
 }
 
 pub struct Index {
@@ -164,6 +166,20 @@ impl Index {
         }
     }
 
+    /// Read again only when the file has another length than these `blocks`, or after an invalidation.
+    pub fn profile(&self, blocks: Block) -> Profile {
+        // SAFETY: as in `settle`. Reading pages may free the cache, so it is looked up each time.
+        let cached = || unsafe { (*self.relation()).rd_amcache.cast::<Cached>().as_mut() };
+        if let Some((_, known)) = cached().and_then(|cached| cached.profile).filter(|&(then, _)| then == blocks) {
+            return known;
+        }
+        let profile = self.settle(self.grid.profile());
+        if let Some(cached) = cached() {
+            cached.profile = Some((blocks, profile));
+        }
+        profile
+    }
+
     /// What is stored for a key. `value` has the column's type.
     #[inline]
     pub unsafe fn key(&self, position: usize, value: Datum) -> i64 {
@@ -213,7 +229,7 @@ unsafe fn load(relation: Relation) -> Cached {
         let store = Buffers::new(relation, Purpose::Query, 0);
         let config = Meta::read(&store, columns.key_count)
             .unwrap_or_else(|cause| Error::of_grid(relation_name(relation), cause).raise());
-        let cached = Cached { columns, config, known_blocks: store.known_blocks() };
+        let cached = Cached { columns, config, known_blocks: store.known_blocks(), profile: None };
         let slot = pg_sys::MemoryContextAlloc((*relation).rd_indexcxt, size_of::<Cached>());
         slot.cast::<Cached>().write(cached);
         (*relation).rd_amcache = slot;

@@ -105,7 +105,7 @@ fn correlation(matcher: &Matcher, constants: &CostConstants, profile: &Profile, 
 pub fn index_cost(matcher: &Matcher, restrictions: &[Restriction], loops: f64) -> IndexCost {
     let (index, constants) = (matcher.index, matcher.index.cost_constants());
     let (config, profile) =
-        matcher.shape.get_or_init(|| index.with_open(|open| (open.grid.config, open.settle(open.grid.profile()))));
+        matcher.shape.get_or_init(|| index.with_open(|open| (open.grid.config, open.profile(index.pages() as u32))));
     let used: Vec<(Restriction, Rc<Clause>)> =
         restrictions.iter().filter_map(|&one| Some((one, matcher.clause(one)?))).collect();
     let matching = fetched_share(matcher, &used.iter().map(|(restriction, _)| *restriction).collect::<Vec<_>>());

@@ -7,10 +7,12 @@
 use super::matching::Matcher;
 use super::paths::is_read_plainly;
 use super::plan::{COUNT_PATH, SCAN_PATH};
-use super::server::{Costs, Grouping, Path, PathKind, Table};
+use super::server::{Costs, Grouping, Model, Path, PathKind, Table};
 use super::settings;
 use crate::executor::Mode;
 use std::rc::Rc;
+
+const VISIBILITY_SAMPLES: u32 = 24;
 
 /// A count can win where every scan of the index has lost to the sequential one, and so has been dropped. This leaves one
 /// that is too dear to be chosen. An extension that replaces the table's paths, or obeys a hint, drops it with the rest.
@@ -23,6 +25,18 @@ pub fn leave_witness(table: Table, matchers: &[Rc<Matcher>]) {
     {
         let costs = Costs { startup: dearest, total: dearest, rows: table.rows() };
         table.keep_path(plain.as_our_scan(matcher.index, Mode::Fetch, &SCAN_PATH.0).with_costs(costs));
+    }
+}
+
+/// The statistic for all-visible pages is as old as the last vacuum, and updates since may have cleared the whole map.
+pub fn correct_visible_share(table: Table) {
+    let recorded = table.all_visible_share();
+    if recorded > 0.0 && table.is_totalled() && table.is_plain_heap() {
+        let found = table.sample_visibility_map(VISIBILITY_SAMPLES);
+        if found < recorded / 2.0 {
+            // A sample cannot show that there are none, and a cached plan may outlive the next vacuum.
+            table.set_all_visible_share(found.max(recorded / f64::from(VISIBILITY_SAMPLES)));
+        }
     }
 }
 
@@ -48,13 +62,12 @@ fn tallying_path(matcher: &Matcher) -> Option<Path> {
     let division = Some(matcher.divide(&index.restrictions()))
         .filter(|division| division.filter.is_empty() && !division.is_hashed)?;
     // Its kind is governed by the settings for index scans, but it visits the table as a bitmap scan does.
-    let (model, in_index) = index.model_path(&division.uses, None, Mode::Fetch);
-    let (bitmap, _) = index.model_path(&division.uses, None, Mode::PageOrder);
-    let Costs { startup, total, rows } = model.costs();
+    let Model { scan, bitmap, index_cost: in_index } = index.model(&division.uses, None, false);
+    let Costs { startup, total, rows } = scan.costs();
     let in_table = if bitmap.is_disabled() { total } else { total.min(bitmap.costs().total) } - in_index;
     let total = in_index - visible * rows * index.cost_constants().index_entry + (1.0 - visible) * in_table;
     let costs = Costs { startup, total: total.max(startup), rows: ((1.0 - visible) * rows).round().max(1.0) };
-    Some(model.as_our_scan(index, Mode::PageOrder, &SCAN_PATH.0).with_costs(costs))
+    Some(scan.as_our_scan(index, Mode::PageOrder, &SCAN_PATH.0).with_costs(costs))
 }
 
 /// The paths below the server's own Appends of partitions and children.

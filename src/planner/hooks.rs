@@ -15,6 +15,7 @@ use std::sync::OnceLock;
 
 /// The hooks that were there before ours.
 struct Earlier {
+    relation_info: pg_sys::get_relation_info_hook_type,
     rel_pathlist: pg_sys::set_rel_pathlist_hook_type,
     upper_paths: pg_sys::create_upper_paths_hook_type,
 }
@@ -26,6 +27,7 @@ pub fn install() {
     // SAFETY: the hooks are plain globals, and the library is never unloaded.
     EARLIER.get_or_init(|| unsafe {
         Earlier {
+            relation_info: (&raw mut pg_sys::get_relation_info_hook).replace(Some(relation_info)),
             rel_pathlist: (&raw mut pg_sys::set_rel_pathlist_hook).replace(Some(rel_pathlist)),
             upper_paths: (&raw mut pg_sys::create_upper_paths_hook).replace(Some(upper_paths)),
         }
@@ -46,7 +48,8 @@ fn add_paths(table: Table, other_extensions: Option<impl FnOnce()>) {
     } else {
         matchers = matchers_of(table);
     }
-    if matchers.is_empty() || !paths::is_read_plainly(table) {
+    let has_work = |matcher: &Rc<Matcher>| table.is_totalled() || !matcher.is_left_to_server();
+    if !matchers.iter().any(has_work) || !paths::is_read_plainly(table) {
         return other_extensions.into_iter().for_each(|hook| hook());
     }
     let candidates: Vec<_> = matchers.iter().map(|matcher| paths::candidates(matcher)).collect();
@@ -66,6 +69,25 @@ fn add_paths(table: Table, other_extensions: Option<impl FnOnce()>) {
         if let Some(mut modes) = paths::modes_left(matcher).filter(|_| paths::is_read_plainly(table)) {
             modes.retain(|mode| settings::modes().contains(mode));
             paths::offer(matcher, candidates, &modes);
+        }
+    }
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn relation_info(
+    root: *mut PlannerInfo,
+    id: pg_sys::Oid,
+    is_parent: bool,
+    rel: *mut RelOptInfo,
+) {
+    // SAFETY: as in `rel_pathlist`.
+    unsafe {
+        if let Some(hook) = EARLIER.get().and_then(|earlier| earlier.relation_info) {
+            pg_guard_ffi_boundary(|| hook(root, id, is_parent, rel));
+        }
+        let table = Table::new(root, rel);
+        if !table.indexes_costed_by(estimate_cost as *const ()).is_empty() {
+            count::correct_visible_share(table);
         }
     }
 }

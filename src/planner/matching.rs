@@ -2,7 +2,7 @@
 #![forbid(unsafe_code)]
 
 use super::server::{IndexUse, Memo, Node, Reader, Restriction, TableIndex};
-use crate::condition::{Clause, Condition, Expr, KeyKind, Kind, Quantifier, Test, translate};
+use crate::condition::{Clause, Condition, Expr, KeyKind, Kind, Quantifier, Storage, Test, translate};
 use crate::grid::{Config, Entry, Profile};
 use std::cell::{OnceCell, Ref, RefCell};
 use std::rc::Rc;
@@ -89,6 +89,13 @@ impl Matcher {
         clauses.extend(table.join_equalities(&mut |expression| self.can_look_up(expression)));
         clauses.retain(|&clause| self.clause(clause).is_some());
         clauses
+    }
+
+    /// Whether the server's own paths and estimates are sure to be all that this index can give.
+    pub fn is_left_to_server(&self) -> bool {
+        self.reader().definition.layout.storage != Storage::Pair
+            && !self.index.table.is_joined()
+            && self.index.restrictions().into_iter().all(|one| self.clause(one).is_none_or(|clause| clause.is_native))
     }
 
     /// Shares out a scan's clauses between the index and the filter, each in the order given.

@@ -58,11 +58,12 @@ pub fn offer(matcher: &Matcher, candidates: &[Candidate], modes: &[Mode]) {
     let index = matcher.index;
     for Candidate { parameters, division } in candidates {
         let is_index_only = modes.contains(&Mode::IndexOnly) && matcher.has_all_columns(division);
-        for &mode in modes {
-            // As with the server's own scans, the index-only kind takes the place of the plain one.
-            if mode == Mode::PageOrder || (mode == Mode::IndexOnly) == is_index_only {
-                let (model, _) = index.model_path(&division.uses, *parameters, mode);
-                index.table.add_path(model.as_our_scan(index, mode, &SCAN_PATH.0));
+        let model = index.model(&division.uses, *parameters, is_index_only);
+        // As with the server's own scans, the index-only kind takes the place of the plain one.
+        let in_index_order = if is_index_only { Mode::IndexOnly } else { Mode::Fetch };
+        for (mode, path) in [(in_index_order, model.scan), (Mode::PageOrder, model.bitmap)] {
+            if modes.contains(&mode) {
+                index.table.add_path(path.as_our_scan(index, mode, &SCAN_PATH.0));
             }
         }
     }

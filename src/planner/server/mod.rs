@@ -14,7 +14,7 @@ mod table;
 
 pub use index::{CostConstants, TableIndex};
 pub use memo::Memo;
-pub use path::{Costs, Grouping, IndexUse, Path, PathKind};
+pub use path::{Costs, Grouping, IndexUse, Model, Path, PathKind};
 pub use plan::{count_plan, scan_plan};
 pub use reader::{Node, Reader};
 pub use statistics::{Lasts, LengthHistogram};

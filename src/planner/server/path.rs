@@ -158,10 +158,18 @@ impl Path {
     }
 }
 
+/// The server's ways to use some clauses.
+pub struct Model {
+    pub scan: Path,
+    pub bitmap: Path,
+    /// The part of each that is spent in the index.
+    pub index_cost: f64,
+}
+
 impl TableIndex {
-    /// What the server would make, and charge, if it could give these clauses to the index itself. The path is only for
-    /// its costs. Returns the index's part of those too.
-    pub fn model_path(self, uses: &[IndexUse], parameters: Option<Parameters>, mode: Mode) -> (Path, f64) {
+    /// What the server would make, and charge, if it could give these clauses to the index itself. The paths are only for
+    /// their costs.
+    pub fn model(self, uses: &[IndexUse], parameters: Option<Parameters>, is_index_only: bool) -> Model {
         let clauses = uses.iter().map(|used| {
             let (rinfo, type_) = (used.restriction.0, NodeTag::T_IndexClause);
             palloc(pg_sys::IndexClause {
@@ -176,7 +184,7 @@ impl TableIndex {
         // SAFETY: costing reads no more of a clause than its RestrictInfo and whether it is lossy.
         unsafe {
             let outer = parameters.map_or(std::ptr::null_mut(), |parameters| (*parameters.0).ppi_req_outer);
-            let (forward, is_index_only) = (pg_sys::ScanDirection::ForwardScanDirection, mode == Mode::IndexOnly);
+            let forward = pg_sys::ScanDirection::ForwardScanDirection;
             let scan = pg_sys::create_index_path(
                 root,
                 self.info,
@@ -190,11 +198,12 @@ impl TableIndex {
                 loops,
                 false,
             );
-            let path = match mode {
-                Mode::PageOrder => pg_sys::create_bitmap_heap_path(root, rel, scan.cast(), outer, loops, 0).cast(),
-                Mode::Fetch | Mode::IndexOnly => scan.cast(),
-            };
-            (Path { root, path }, (*scan).indextotalcost)
+            let bitmap = pg_sys::create_bitmap_heap_path(root, rel, scan.cast(), outer, loops, 0);
+            Model {
+                scan: Path { root, path: scan.cast() },
+                bitmap: Path { root, path: bitmap.cast() },
+                index_cost: (*scan).indextotalcost,
+            }
         }
     }
 }

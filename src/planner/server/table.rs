@@ -215,9 +215,40 @@ impl Table {
         self.rel().allvisfrac
     }
 
+    /// Before any path is made.
+    pub fn set_all_visible_share(self, share: f64) {
+        // SAFETY: the handle is live.
+        unsafe { (*self.rel).allvisfrac = share };
+    }
+
+    /// The share of so many pages, spread over a heap, that are all-visible now.
+    pub fn sample_visibility_map(self, samples: u32) -> f64 {
+        let mut buffer = 0;
+        // SAFETY: the planner holds a lock on the table. The map has no bit set for a block beyond its end.
+        unsafe {
+            let heap = pgrx::PgRelation::open(self.entry().relid);
+            let visible = (0..samples).filter(|&sample| {
+                // Each lies elsewhere within its step, so that no regular pattern of updates is missed.
+                let place = (f64::from(sample) + (f64::from(sample) * 0.618).fract()) / f64::from(samples);
+                let status =
+                    pg_sys::visibilitymap_get_status(heap.as_ptr(), (place * self.pages()) as u32, &mut buffer);
+                u32::from(status) & pg_sys::VISIBILITYMAP_ALL_VISIBLE != 0
+            });
+            let share = visible.count() as f64 / f64::from(samples);
+            if buffer != 0 {
+                pg_sys::ReleaseBuffer(buffer);
+            }
+            share
+        }
+    }
+
     pub fn restrictions(self) -> Vec<Restriction> {
         // SAFETY: the list holds RestrictInfos.
         unsafe { restrictions(self.rel().baserestrictinfo) }
+    }
+
+    pub fn is_joined(self) -> bool {
+        !self.rel().joininfo.is_null() || self.rel().has_eclass_joins
     }
 
     /// The clauses that join it to other relations, but for the equalities.

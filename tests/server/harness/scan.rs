@@ -70,7 +70,7 @@ impl Scan {
     /// Reading the whole index and filtering afterwards would be right whatever the index does
     /// with conditions, so it does not pass for an index scan.
     #[track_caller]
-    fn assert_in(self, plan: &Plan) {
+    pub fn assert_in(self, plan: &Plan) {
         assert!(plan.has(self), "no {self:?} scan in {plan}");
         if self == Self::Sequential {
             assert!(plan.all("Index Name").is_empty(), "the oracle uses an index in {plan}");

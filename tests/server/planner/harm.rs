@@ -217,3 +217,15 @@ fn a_partitionwise_join_keeps_the_inner_table_s_own_conditions() {
         db.run("DROP INDEX many_idx");
     }
 }
+
+#[test]
+fn a_count_is_planned_by_the_visibility_map_and_not_by_its_statistic() {
+    let db = Database::fresh();
+    bookings::create_indexed(&db, 60_000, "");
+    let query = "SELECT count(*) FROM bookings";
+    Scan::Count.assert_in(&db.plan(query));
+    db.run("UPDATE bookings SET room = 0 WHERE id % 20 = 0");
+    Scan::Sequential.assert_in(&db.plan(query));
+    db.run("VACUUM bookings");
+    Scan::Count.assert_in(&db.plan(query));
+}
