@@ -2,6 +2,7 @@
 
 use super::memory::{Disk, Memory, cancel_at, unless_cancelled};
 use super::model::{assert_no_page_is_lost, built, contents, half_open, headers, tid, tids};
+use crate::grid::order::Axis;
 use crate::grid::page::{Job, Role};
 use crate::grid::{Config, DimensionOrder, Entry, Grid, Scan};
 use fastrand::Rng;
@@ -118,4 +119,32 @@ fn inserts_that_keep_being_cancelled_keep_their_work() {
         assert_eq!(contents(&grid), list);
         assert_no_page_is_lost(&grid);
     }
+}
+
+#[test]
+fn a_cut_stays_out_of_the_pages_of_other_keys() {
+    let config = Config::new(1, DimensionOrder::DurationTime, Some(8), 90);
+    let row = |n: u32| Entry::new(&[Some(i64::from(n / 8))], half_open(n.into(), 100 + i64::from(n * 5 % 8)), tid(n));
+    let list: Vec<Entry> = (0..48).map(row).collect();
+    let grid = built(config, &list);
+    let slab = || {
+        let mut path = grid.lock_slab_path(&list[0]).unwrap();
+        path.truncate(0);
+        path
+    };
+    // Two pages of cells, side by side in one strip of a page that is cut by duration.
+    let links = grid.outline(slab().end()).unwrap().links;
+    assert_eq!(links.len(), 6);
+    for (slots, axis) in [(0..3, Axis::Time), (1..4, Axis::Time), (0..2, Axis::Duration)] {
+        grid.wrap(slab().end_mut(), slots, axis, None).unwrap();
+    }
+    grid.check().unwrap();
+    for _ in 0..20 {
+        grid.cut_step_at(&mut slab(), Axis::Duration, list[12]).unwrap();
+        grid.check().unwrap();
+    }
+    let pages = headers(&grid);
+    let is_untouched: Vec<bool> = links.iter().map(|link| pages.iter().any(|page| page.me == link.child)).collect();
+    assert_eq!(is_untouched, [true, false, true, true, true, true]);
+    assert_eq!(contents(&grid), list);
 }

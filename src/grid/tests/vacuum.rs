@@ -3,6 +3,7 @@
 use super::memory::Memory;
 use super::model::{assert_no_page_is_lost, built, contents, half_open, headers, peer, tid};
 use crate::grid::page::{Role, is_free};
+use crate::grid::vacuum::merge::Place;
 use crate::grid::{Config, DimensionOrder, Entry, Grid, Store, Tid};
 use fastrand::Rng;
 use std::cell::RefCell;
@@ -117,4 +118,20 @@ fn a_slab_left_frozen_and_its_unlinked_copy_are_cleaned_up() {
         grid.check().unwrap();
         assert_eq!(contents(&grid), list);
     }
+}
+
+#[test]
+fn it_locks_no_page_outside_the_slab_that_it_holds() {
+    let list = rows(2000);
+    let grid = built(Config { max_links: 24, max_entries: 16, ..config(None, 90) }, &list);
+    let [first, last] = [&list[0], &list[list.len() - 1]].map(|entry| {
+        let mut path = grid.lock_slab_path(entry).unwrap();
+        path.truncate(0);
+        let outline = grid.outline(path.end()).unwrap();
+        grid.wrap(path.end_mut(), outline.strip(0), outline.header.axis, None).unwrap();
+        Place { slab: Some(outline.header.me), page: grid.outline(path.end()).unwrap().links[0].child }
+    });
+    assert!(grid.lock_place(first).unwrap().is_some());
+    assert!(grid.lock_place(last).unwrap().is_some());
+    assert!(grid.lock_place(Place { page: last.page, ..first }).unwrap().is_none());
 }

@@ -21,12 +21,22 @@ impl Place {
 
 impl<S: Store> Grid<S> {
     /// Exclusively locks a directory page, behind its slab's top page. `None` if either has changed.
-    pub(super) fn lock_place(&self, place: Place) -> Result<Option<Vec<S::Page>>> {
+    pub(in crate::grid) fn lock_place(&self, place: Place) -> Result<Option<Vec<S::Page>>> {
         self.store.pause();
-        let mut held = Vec::new();
-        for child in place.slab.into_iter().chain([place.page]) {
-            let Some(page) = self.lock_if_current(child, Mode::Exclusive)? else { return Ok(None) };
-            held.push(page);
+        let Some(top) = self.lock_if_current(place.slab.unwrap_or(place.page), Mode::Exclusive)? else {
+            return Ok(None);
+        };
+        let mut held = vec![top];
+        if place.slab.is_some() {
+            // An insert may have freed the page, and it may lie above this slab by now. Waiting for it could deadlock.
+            let mut is_linked = false;
+            self.for_each_outline(&held, |outline| {
+                is_linked |= outline.links.iter().any(|link| link.child == place.page)
+            })?;
+            if !is_linked {
+                return Ok(None);
+            }
+            held.push(self.lock_below(&held, place.page, Mode::Exclusive)?);
         }
         Ok(Some(held))
     }

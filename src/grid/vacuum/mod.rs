@@ -3,7 +3,7 @@
 mod compact;
 mod copy;
 mod mark;
-mod merge;
+pub(super) mod merge;
 mod remove;
 mod sweep;
 

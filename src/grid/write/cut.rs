@@ -75,9 +75,15 @@ impl<S: Store> Grid<S> {
         Ok(sample)
     }
 
-    pub(super) fn cut_step_at(&self, path: &mut Path<S::Page>, axis: Axis, cut: Entry) -> Result<Progress> {
-        while let Some(slot) = self.outline(path.end())?.sides(axis, &cut).iter().position(|&side| side == Side::Across)
-        {
+    pub(in crate::grid) fn cut_step_at(&self, path: &mut Path<S::Page>, axis: Axis, cut: Entry) -> Result<Progress> {
+        loop {
+            let outline = self.outline(path.end())?;
+            let Some(slot) = outline.sides(axis, &cut).iter().position(|&side| side == Side::Across) else { break };
+            // Only a page whose outer cuts they are can tell which of a strip's links have the cut's keys.
+            if !outline.admits_cut(slot, axis) {
+                self.wrap(path.end_mut(), outline.strip(slot), axis.other(), None)?;
+                return Ok(Progress::Moved(0));
+            }
             if self.descend(path, slot)?.role != Role::Cell {
                 continue;
             }

@@ -77,7 +77,13 @@ impl<S: Store> Grid<S> {
 
     /// Moves whole strips down into a page of their own. Its outer cuts are along `axis`, which must be the
     /// present one unless it gets just one strip.
-    pub(super) fn wrap(&self, page: &mut S::Page, slots: Range<usize>, axis: Axis, job: Option<Job>) -> Result<()> {
+    pub(in crate::grid) fn wrap(
+        &self,
+        page: &mut S::Page,
+        slots: Range<usize>,
+        axis: Axis,
+        job: Option<Job>,
+    ) -> Result<()> {
         let (outline, like) = (self.outline(page)?, Header::new(Child::unplaced(Role::Inner), Bounds::NONE));
         let draft =
             Draft::directory(&Header { axis, ..like }, job, &outline.links[slots.clone()], self.config.key_count);
