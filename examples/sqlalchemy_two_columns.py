@@ -4,6 +4,7 @@ import sys
 from datetime import datetime, timedelta, timezone
 
 from sqlalchemy import (
+    ColumnElement,
     Connection,
     DateTime,
     Index,
@@ -39,7 +40,7 @@ def migrate(connection: Connection) -> None:
 def trips(connection: Connection) -> None:
     noon = datetime(2026, 2, 1, 12, tzinfo=timezone.utc)
     evening = noon + timedelta(hours=6)
-    searches = {
+    searches: dict[str, list[ColumnElement[bool]]] = {
         "overlapping": [Trip.started_at < evening, Trip.ended_at > noon],
         "spanning noon": [literal(noon).between(Trip.started_at, Trip.ended_at)],
         "under way": [Trip.started_at <= noon, or_(Trip.ended_at.is_(None), Trip.ended_at > noon)],
