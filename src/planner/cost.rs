@@ -16,6 +16,9 @@ const ENTRY_CPU: f64 = 0.15;
 
 /// Reading and sorting one value of a list.
 const LIST_VALUE_CPU: f64 = 2.0;
+/// So many are lost in the cost of starting a scan. Before 17 the server also tries a scan that leaves a later key's list to
+/// the filter, and on a small table that one would win by a hair, and take coarser predicate locks.
+const FREE_LIST_VALUES: f64 = 16.0;
 
 /// The results of `amcostestimate`.
 pub struct IndexCost {
@@ -129,7 +132,8 @@ pub fn index_cost(matcher: &Matcher, restrictions: &[Restriction], loops: f64) -
         });
         // Each scan reads and sorts its lists anew.
         condition.for_each_list(&mut |list| {
-            arguments += index.array_length(matcher.reader().argument(list)) * LIST_VALUE_CPU * constants.operator
+            let values = index.array_length(matcher.reader().argument(list));
+            arguments += (values - FREE_LIST_VALUES).max(0.0) * LIST_VALUE_CPU * constants.operator;
         });
     }
     let (page_cpu, selectivity) = (PAGE_CPU * constants.operator, matching * index.share_of_table());
