@@ -21,15 +21,21 @@ pub unsafe extern "C-unwind" fn bulk_delete(
     callback_state: *mut c_void,
 ) -> *mut IndexBulkDeleteResult {
     let callback = callback.expect("a bulk delete has a callback");
-    // SAFETY: the callback goes with its state. It is C that may raise an error, hence the boundary.
-    let is_dead =
-        |tid: Tid| unsafe { pg_sys::ffi::pg_guard_ffi_boundary(|| callback(&mut item_pointer(tid), callback_state)) };
+    // SAFETY: the callback goes with its state. It is C that may raise an error, hence the boundary, which costs as
+    // much as a call and so is crossed once for each cell. Nothing inside it needs dropping.
+    let find_dead = |tids: &[Tid], are_dead: &mut [bool]| unsafe {
+        pg_sys::ffi::pg_guard_ffi_boundary(|| {
+            for (&tid, is_dead) in tids.iter().zip(are_dead) {
+                *is_dead = callback(&mut item_pointer(tid), callback_state);
+            }
+        })
+    };
     // SAFETY: PostgreSQL passes an open index, and null or what an earlier pass returned.
     let (index, stats) = unsafe {
         let stats = if stats.is_null() { palloc(IndexBulkDeleteResult::default()) } else { stats };
         (Index::open((*info).index, Purpose::Vacuum((*info).strategy)), &mut *stats)
     };
-    let report = index.settle(index.grid.vacuum(is_dead));
+    let report = index.settle(index.grid.bulk_delete(find_dead));
     stats.tuples_removed += report.removed as f64;
     stats.num_index_tuples = report.remaining as f64;
     count_pages(&index, report.free_pages, stats);

@@ -26,6 +26,10 @@ impl<T: Ord + Copy> Span<T> {
         other.is_empty() || self.min <= other.min && other.max <= self.max
     }
 
+    fn surrounds(self, other: Self) -> bool {
+        !other.is_empty() && self.min < other.min && other.max < self.max
+    }
+
     pub fn meets(self, other: Self) -> bool {
         self.min <= other.max && other.min <= self.max
     }
@@ -98,17 +102,20 @@ impl Bounds {
 
     pub fn of(entries: &[Entry]) -> Self {
         let mut bounds = Self::NONE;
-        for entry in entries {
-            bounds.shapes = bounds.shapes.or(Shapes::only(entry.shape));
-            if let Some((start, end)) = entry.extent() {
-                bounds.starts.add(start);
-                bounds.ends.add(end);
-            }
-            if entry.class() == Class::Finite {
-                bounds.durations.add(entry.duration);
-            }
-        }
+        entries.iter().for_each(|entry| bounds.add(entry));
         bounds
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, entry: &Entry) {
+        self.shapes = self.shapes.or(Shapes::only(entry.shape));
+        if let Some((start, end)) = entry.extent() {
+            self.starts.add(start);
+            self.ends.add(end);
+        }
+        if entry.class() == Class::Finite {
+            self.durations.add(entry.duration);
+        }
     }
 
     pub fn hull(self, other: Self) -> Self {
@@ -125,6 +132,14 @@ impl Bounds {
             && self.starts.covers(other.starts)
             && self.ends.covers(other.ends)
             && self.durations.covers(other.durations)
+    }
+
+    /// Whether there is one shape, and `other` touches no edge.
+    pub fn surrounds(&self, other: &Self) -> bool {
+        self.shapes.single().is_some()
+            && self.starts.surrounds(other.starts)
+            && self.ends.surrounds(other.ends)
+            && self.durations.surrounds(other.durations)
     }
 
     /// Grows to cover `other`, rounded outward so that the next inserts need not write the directory, but never past

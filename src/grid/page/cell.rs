@@ -324,6 +324,26 @@ impl<'a> Cell<'a> {
         })
     }
 
+    /// Gives `visit` the TID and index of each entry.
+    #[inline(always)]
+    pub fn for_each_position(&self, mut visit: impl FnMut(Tid, usize)) -> Result<()> {
+        self.for_each([BLOCK, OFFSET], &Selection::all(self.count()), |[block, offset], index| {
+            self.tid_from(block, offset).map(|tid| visit(tid, index))
+        })
+    }
+
+    /// The exact bounds of all but the entries at `indexes`.
+    pub fn bounds_without(&self, indexes: &[usize]) -> Result<Bounds> {
+        let (mut bounds, mut selection, mut gaps) = (Bounds::NONE, Selection::all(self.count()), [0_u32; MAX_GROUPS]);
+        indexes.iter().for_each(|index| gaps[index / GROUP] |= 1 << (index % GROUP));
+        selection.keep(|group, _| !gaps[group]);
+        self.for_each([TAG, START, DURATION], &selection, |[tag, start, duration], _| {
+            bounds.add(&Entry { start: signed(start), duration, ..Entry::with_tag(tag as u8) });
+            Ok(())
+        })?;
+        Damage::EntryBounds.unless(self.header.bounds.covers(&bounds), self.header.me.block).map(|()| bounds)
+    }
+
     /// Whether each lane is in order as far as it says.
     pub fn is_ordered_as_described(&self) -> bool {
         (0..FIRST_KEY + self.key_count)

@@ -92,6 +92,7 @@ pub struct Header {
     /// Links or entries.
     pub count: usize,
     /// With `s`: the entries that a cell may hold before it asks its slab for more; in a slab, at least their sum.
+    /// Without: the entries that a cell was written with.
     pub quota: usize,
     pub job: Option<Job>,
     /// Set on a cell once any of its entries is marked dead.

@@ -2,6 +2,7 @@
 
 use super::memory::Memory;
 use crate::grid::page::Header;
+use crate::grid::vacuum::VacuumReport;
 use crate::grid::{
     Area, Bound, Config, DimensionOrder, Entry, Form, Grid, Period, Query, Scan, Series, Shapes, Store, Tid, Unsorted,
     Values, Walk, Window,
@@ -28,6 +29,10 @@ impl Grid<Memory> {
     /// Into a table that has pruned no row.
     pub fn insert(&self, entry: &Entry) -> crate::grid::Result<()> {
         self.add(entry, |_| false)
+    }
+
+    pub fn vacuum(&self, mut is_dead: impl FnMut(Tid) -> bool) -> crate::grid::Result<VacuumReport> {
+        self.bulk_delete(|tids, are_dead| tids.iter().zip(are_dead).for_each(|(&tid, verdict)| *verdict = is_dead(tid)))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::memory::Memory;
 use super::model::{assert_no_page_is_lost, built, contents, half_open, headers, peer, tid};
-use crate::grid::page::{Role, is_free};
+use crate::grid::page::{Child, Role, is_free};
 use crate::grid::vacuum::merge::Place;
 use crate::grid::{Config, DimensionOrder, Entry, Grid, Store, Tid};
 use fastrand::Rng;
@@ -41,6 +41,24 @@ fn the_log_grows_with_the_rows_removed_at_any_fillfactor() {
             let [_, _, logged] = cost(&grid, || grid.vacuum(|tid| tid.offset == 50).unwrap());
             assert!(logged < 150 * list.len() / 100, "{s:?}: {logged} bytes");
         }
+        grid.check().unwrap();
+    }
+}
+
+#[test]
+fn a_cell_that_loses_entries_gets_exact_bounds() {
+    let mut list = rows(30_000);
+    let late = list.split_off(20_000);
+    let grid = built(config(None, 90), &list);
+    late.iter().for_each(|entry| grid.insert(entry).unwrap());
+    for (round, logs_whole) in [(1, false), (2, false), (3, true)] {
+        grid.store.0.logs_whole.set(logs_whole);
+        let before: Vec<Child> = headers(&grid).iter().map(|header| header.me).collect();
+        grid.vacuum(|tid| tid.offset % 25 == round).unwrap();
+        let stored = headers(&grid).into_iter().filter(|header| header.me.role == Role::Cell);
+        let changed: Vec<_> =
+            stored.zip(grid.survey().unwrap()).filter(|(header, _)| !before.contains(&header.me)).collect();
+        assert!(changed.len() > 20 && changed.iter().all(|(header, cell)| header.bounds == cell.bounds));
         grid.check().unwrap();
     }
 }

@@ -20,10 +20,10 @@ pub struct VacuumReport {
 }
 
 impl<S: Store> Grid<S> {
-    /// Asks `is_dead` once about each entry that was there before the call. On return, no page that a scan would accept
-    /// holds a dead one. Only one vacuum runs at a time. It adds no page to the store.
-    pub fn vacuum(&self, is_dead: impl FnMut(Tid) -> bool) -> Result<VacuumReport> {
-        let (removed, remaining) = self.remove_dead(is_dead)?;
+    /// Asks `find_dead` once about each entry that was there before the call, a cell's worth at a time. On return, no
+    /// page that a scan would accept holds a dead one. Only one vacuum runs at a time. It adds no page to the store.
+    pub fn bulk_delete(&self, find_dead: impl FnMut(&[Tid], &mut [bool])) -> Result<VacuumReport> {
+        let (removed, remaining) = self.remove_dead(find_dead)?;
         self.compact()?;
         Ok(VacuumReport { removed, remaining, free_pages: self.sweep_thoroughly()? })
     }

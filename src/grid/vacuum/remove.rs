@@ -3,25 +3,64 @@
 use crate::grid::Grid;
 use crate::grid::entry::{Entry, Tid};
 use crate::grid::error::{Damage, Result};
-use crate::grid::page::{Child, ROOT};
-use crate::grid::read::Scan;
-use crate::grid::store::{Mode, Store};
+use crate::grid::page::selection::Selection;
+use crate::grid::page::{Cell, Child, Role};
+use crate::grid::read::Walk;
+use crate::grid::store::{Block, Body, Mode, Page, Store};
+
+/// A cell as it was, so that only the entries that turn out dead need be unpacked.
+struct Copied {
+    block: Block,
+    body: Body,
+    used: usize,
+}
+
+impl Page for Copied {
+    fn block(&self) -> Block {
+        self.block
+    }
+
+    fn body(&self) -> &Body {
+        &self.body
+    }
+
+    fn used(&self) -> usize {
+        self.used
+    }
+}
 
 impl<S: Store> Grid<S> {
     /// Returns how many entries went and how many stayed.
-    pub(super) fn remove_dead(&self, mut is_dead: impl FnMut(Tid) -> bool) -> Result<(u64, u64)> {
-        let (mut scan, mut entries, mut source, mut seen, mut removed) = (Scan::default(), Vec::new(), ROOT, 0, 0);
-        scan.start();
-        while scan.next(self, |matches| {
-            source = matches.cell();
-            matches.for_each_entry(|entry| entries.push(entry))
-        })? {
-            seen += entries.len() as u64;
-            entries.retain(|entry| is_dead(entry.tid()));
-            removed += entries.len() as u64;
-            entries.sort_unstable_by_key(Entry::tid);
-            while !entries.is_empty() {
-                self.remove_from_one_cell(&mut entries, source)?;
+    pub(super) fn remove_dead(&self, mut find_dead: impl FnMut(&[Tid], &mut [bool])) -> Result<(u64, u64)> {
+        let (mut walk, mut tids, mut are_dead, mut dead) = (Walk::new(), Vec::new(), Vec::new(), Vec::new());
+        let (mut seen, mut removed) = (0, 0);
+        while let Some(visit) = walk.next(self, |directory, slots| slots.extend(0..directory.count()))? {
+            if visit.step.child.role != Role::Cell {
+                continue;
+            }
+            let page = Copied { block: visit.page.block(), body: *visit.page.body(), used: visit.page.used() };
+            drop(visit.page);
+            let cell = Cell::read(&page, self.config.key_count)?;
+            let mut due = Selection::all(cell.count());
+            if let Some(limit) = visit.limit {
+                due.retain(|index| cell.entry(index).map_or(true, |entry| limit.contains(&entry)));
+            }
+            tids.clear();
+            cell.for_each_tid(&due, |tid| tids.push(tid))?;
+            are_dead.resize(tids.len(), false);
+            find_dead(&tids, &mut are_dead);
+
+            seen += tids.len() as u64;
+            if !are_dead.contains(&true) {
+                continue;
+            }
+            let mut verdicts = are_dead.iter();
+            due.retain(|_| verdicts.next() == Some(&true));
+            cell.for_each_entry(&due, |entry| dead.push(entry))?;
+            removed += dead.len() as u64;
+            dead.sort_unstable_by_key(Entry::tid);
+            while !dead.is_empty() {
+                self.remove_from_one_cell(&mut dead, cell.header.me)?;
             }
         }
         Ok((removed, seen - removed))
@@ -31,12 +70,11 @@ impl<S: Store> Grid<S> {
     fn remove_from_one_cell(&self, dead: &mut Vec<Entry>, source: Child) -> Result<()> {
         let tids: Vec<Tid> = dead.iter().map(Entry::tid).collect();
         let mut gone = self.remove_from_cell(&mut self.lock_slab_path(&dead[0])?, &tids)?;
-        if !gone.contains(&tids[0]) {
+        if gone.first() != Some(&tids[0]) {
             // An insert may have dropped it, but not without renaming the cell where it was.
             Damage::Misplaced.unless(self.lock_if_current(source, Mode::Shared)?.is_none(), source.block)?;
-            gone.push(tids[0]);
+            gone.insert(0, tids[0]);
         }
-        gone.sort_unstable();
         dead.retain(|entry| gone.binary_search(&entry.tid()).is_err());
         Ok(())
     }

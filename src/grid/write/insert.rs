@@ -7,7 +7,7 @@ use crate::grid::Grid;
 use crate::grid::bounds::Bounds;
 use crate::grid::entry::{Entry, Tid};
 use crate::grid::error::{Damage, Result};
-use crate::grid::page::{Cell, Header, Job, MAX_DEPTH, Role};
+use crate::grid::page::{Cell, Child, Header, Job, MAX_DEPTH, Role};
 use crate::grid::store::{Change, Mode, Store};
 use std::{mem, slice};
 
@@ -28,7 +28,8 @@ impl<S: Store> Grid<S> {
         let (wanted, mut tried) = (Bounds::of(slice::from_ref(entry)), Tried::default());
         loop {
             let slab = self.enter_slab(entry, Mode::Shared)?;
-            match self.directory(&slab)?.header.job {
+            let directory = self.directory(&slab)?;
+            match directory.header.job {
                 Some(_) if !mem::replace(&mut tried.job, true) => {
                     drop(slab);
                     self.work_on_job(entry)?;
@@ -36,7 +37,8 @@ impl<S: Store> Grid<S> {
                 }
                 Some(Job::Watched) => drop(slab),
                 _ => {
-                    if self.add_to_cell(&mut self.lock_cell(slab, entry)?, entry, &wanted)? {
+                    let child = directory.child(directory.route(entry))?;
+                    if self.add_to_cell(&mut self.lock_cell(slab, child, entry)?, entry, &wanted)? {
                         return Ok(());
                     }
                 }
@@ -48,16 +50,15 @@ impl<S: Store> Grid<S> {
     }
 
     /// The slab stays locked until the cell is, so that whoever locks the slab next finds this writer's entry.
-    fn lock_cell(&self, slab: S::Page, entry: &Entry) -> Result<S::Page> {
-        let towards =
-            |page: &S::Page| self.directory(page).and_then(|directory| directory.child(directory.route(entry)));
-        let mut child = towards(&slab)?;
+    fn lock_cell(&self, slab: S::Page, mut child: Child, entry: &Entry) -> Result<S::Page> {
         for _ in 0..MAX_DEPTH {
             if child.role == Role::Cell {
                 return self.lock_below([&slab], child, Mode::Exclusive);
             }
             // No link in the slab changes while its top page is locked, so `child` stays current.
-            child = towards(&self.lock_below([&slab], child, Mode::Shared)?)?;
+            let page = self.lock_below([&slab], child, Mode::Shared)?;
+            let directory = self.directory(&page)?;
+            child = directory.child(directory.route(entry))?;
         }
         Err(Damage::Cycle.at(child.block))
     }

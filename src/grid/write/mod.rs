@@ -14,7 +14,8 @@ mod slabs;
 mod split;
 mod stack;
 
+use replace::Contents;
+
 pub use path::Path;
-pub use replace::Contents;
 pub use slabs::SlabWriter;
 pub use stack::Sink;

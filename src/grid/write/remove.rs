@@ -1,10 +1,10 @@
 //! Takes entries out of a cell, for vacuum or to spare the cell a split.
 
-use super::{Contents, Path};
+use super::Path;
 use crate::grid::Grid;
 use crate::grid::bounds::Bounds;
 use crate::grid::entry::{Entry, Tid};
-use crate::grid::error::Result;
+use crate::grid::error::{Damage, Result};
 use crate::grid::page::{Cell, Child, Header, Job, Role};
 use crate::grid::store::{Change, Store};
 use std::cmp::Reverse;
@@ -14,6 +14,7 @@ use std::slice;
 const TABLE_BLOCKS: usize = 64;
 /// A cell that loses this share of its entries is written anew, in order.
 const REWRITE_SHARE: usize = 8;
+const FILTER_BITS: usize = 4096;
 
 impl<S: Store> Grid<S> {
     /// Drops those marked entries of the cell at the end of `path`, which owns `point`, whose rows are pruned.
@@ -45,42 +46,50 @@ impl<S: Store> Grid<S> {
         Ok(())
     }
 
-    /// Removes those of the ascending `tids` that the cell at the end of `path` holds, and returns them.
+    /// Removes those of the ascending `tids` that the cell at the end of `path` holds, and returns them in order.
     pub(in crate::grid) fn remove_from_cell(&self, path: &mut Path<S::Page>, tids: &[Tid]) -> Result<Vec<Tid>> {
         let (level, key_count) = (path.last_level(), self.config.key_count);
         let (parent, slot, page) = path.with_parent(level);
-        let (cell, mut contents) = (Cell::read(page, key_count)?, Contents::of(slice::from_ref(page), key_count)?);
-        // Most entries are ruled out by their block's bit.
-        let bit = |tid: Tid| (tid.block as usize / 64 % 16, 1_u64 << (tid.block % 64));
-        let mut blocks = [0; 16];
-        tids.iter().map(|&tid| bit(tid)).for_each(|(word, bit)| blocks[word] |= bit);
-        let (mut indexes, mut removed, mut next) = (Vec::new(), Vec::new(), 0..);
-        contents.entries.retain(|entry| {
-            let (tid, index) = (entry.tid(), next.next());
-            let goes = blocks[bit(tid).0] & bit(tid).1 != 0 && tids.binary_search(&tid).is_ok();
-            if goes {
-                indexes.extend(index);
+        let cell = Cell::read(page, key_count)?;
+        // Most entries are ruled out by one bit.
+        let bit = |tid: Tid| ((tid.block as usize).wrapping_mul(61) + usize::from(tid.offset)) % FILTER_BITS;
+        let (mut filter, mut indexes, mut removed) = ([0_u64; FILTER_BITS / 64], Vec::new(), Vec::new());
+        tids.iter().for_each(|&tid| filter[bit(tid) / 64] |= 1 << (bit(tid) % 64));
+        cell.for_each_position(|tid, index| {
+            if filter[bit(tid) / 64] >> (bit(tid) % 64) & 1 != 0 && tids.binary_search(&tid).is_ok() {
+                indexes.push(index);
                 removed.push(tid);
             }
-            !goes
-        });
+        })?;
         if removed.is_empty() {
             return Ok(removed);
         }
+        removed.sort_unstable();
 
         // The new name tells scans that the TIDs which they copied from here may come to mean other rows.
-        let (old, me, bounds) = (cell.header, Child::next(page, Role::Cell), Bounds::of(&contents.entries));
-        let header = Header { me, bounds, quota: contents.entries.len(), ..old };
-        let rewrites = REWRITE_SHARE * removed.len() >= old.count || self.store.logs_whole(page);
-        if rewrites {
-            self.config.cell_axis().merge_sort(&mut contents.entries);
-        }
-        let image = rewrites.then(|| contents.image(&header, &contents.entries)).flatten();
-        let image = image.unwrap_or_else(|| cell.image_without(&indexes, header));
+        let (old, me, bounds) = (cell.header, Child::next(page, Role::Cell), self.bounds_after(&cell, &indexes)?);
+        let header = Header { me, bounds, quota: old.count - removed.len(), ..old };
+        let image = if REWRITE_SHARE * removed.len() >= old.count || self.store.logs_whole(page) {
+            let mut contents = self.contents(slice::from_ref(page))?;
+            contents.entries.retain(|entry| removed.binary_search(&entry.tid()).is_err());
+            contents.image(&header, &contents.entries).ok_or(Damage::Packing.at(me.block))?
+        } else {
+            cell.image_without(&indexes, header)
+        };
         let link = self.directory(parent)?.set_child(slot, me, &bounds);
         self.store.commit(&mut [Change::patch(parent, &link), Change::image(page, &image)]);
         self.return_quota(&mut path.pages[0], old.quota.saturating_sub(header.quota))?;
         Ok(removed)
+    }
+
+    /// Exact bounds for the cell without the entries at `indexes`.
+    fn bounds_after(&self, cell: &Cell<'_>, indexes: &[usize]) -> Result<Bounds> {
+        // A cell that has gained nothing since it was written has exact bounds, which few of its entries touch.
+        let Header { bounds, quota: written_with, count, .. } = cell.header;
+        let mut gone = Bounds::NONE;
+        indexes.iter().try_for_each(|&index| cell.entry(index).map(|entry| gone.add(&entry)))?;
+        let stay = self.config.s.is_none() && written_with == count && bounds.surrounds(&gone);
+        if stay { Ok(bounds) } else { cell.bounds_without(indexes) }
     }
 
     /// Gives quota that cells no longer hold back to their slab. If this is lost, the slab splits a little early.
