@@ -40,6 +40,16 @@ fn matchers_of(table: Table) -> Vec<Rc<Matcher>> {
     indexes.into_iter().filter(|index| index.is_usable()).filter_map(Matcher::of).collect()
 }
 
+/// An extension that wraps an `UPDATE` or `DELETE` may search the plan for the server's scans of its table, as TimescaleDB
+/// does to decompress the rows that they will read. It would pass over ours.
+fn may_be_wrapped(table: Table) -> bool {
+    // SAFETY: a plain global.
+    let latest = unsafe { pg_sys::create_upper_paths_hook };
+    let is_alone = latest.is_some_and(|hook| std::ptr::eq(hook as *const (), upper_paths as *const ()))
+        && EARLIER.get().is_some_and(|earlier| earlier.upper_paths.is_none());
+    !is_alone && table.is_modified()
+}
+
 /// Ours go in before `other_extensions` have their turn, so that one that wraps or prunes paths sees them.
 fn add_paths(table: Table, other_extensions: Option<impl FnOnce()>) {
     let mut matchers = Vec::new();
@@ -52,7 +62,9 @@ fn add_paths(table: Table, other_extensions: Option<impl FnOnce()>) {
     if !matchers.iter().any(has_work) || !paths::is_read_plainly(table) {
         return other_extensions.into_iter().for_each(|hook| hook());
     }
-    let candidates: Vec<_> = matchers.iter().map(|matcher| paths::candidates(matcher)).collect();
+    let candidates_of =
+        |matcher: &Rc<Matcher>| if may_be_wrapped(table) { Vec::new() } else { paths::candidates(matcher) };
+    let candidates: Vec<_> = matchers.iter().map(candidates_of).collect();
     estimate::correct_rows(table, &matchers);
     estimate::correct_joins(table, &matchers);
     let offers = || matchers.iter().zip(&candidates).filter(|(_, candidates)| !candidates.is_empty());
@@ -110,6 +122,7 @@ unsafe extern "C-unwind" fn rel_pathlist(
 }
 
 #[pg_guard]
+#[inline(never)]
 unsafe extern "C-unwind" fn upper_paths(
     root: *mut PlannerInfo,
     stage: pg_sys::UpperRelationKind::Type,

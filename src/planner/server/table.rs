@@ -247,6 +247,12 @@ impl Table {
         unsafe { restrictions(self.rel().baserestrictinfo) }
     }
 
+    /// Whether the statement updates or deletes its rows.
+    pub fn is_modified(self) -> bool {
+        // SAFETY: the handle is live.
+        unsafe { pg_sys::bms_is_member(self.rel().relid as i32, (*self.root).all_result_relids) }
+    }
+
     pub fn is_joined(self) -> bool {
         !self.rel().joininfo.is_null() || self.rel().has_eclass_joins
     }

@@ -35,8 +35,8 @@ const SETTINGS: &[(usize, &[&str])] = &[
             "timezone = 'Asia/Kathmandu'",
         ],
     ),
-    (10, &["role = member"]),
-    (6, &["role = restricted"]),
+    // At most one, since Citus repeats each SET as the last role.
+    (16, &["role = member", "role = member", "role = restricted"]),
 ];
 
 /// `SET LOCAL` statements. Now and then there are none, as in most applications.

@@ -4,6 +4,7 @@
  *   twice     reads the table twice over, as one would that keeps some of its rows elsewhere
  *   no_index  has the server make all paths anew without index scans, as a hint would
  *   index     the same with nothing but index scans
+ *   wrap      hooks the last stage of planning from then on, as one would that wraps UPDATE and DELETE
  *
  * It calls the hook that was there before it first, or last if neighbour.acts_first is on.
  */
@@ -13,6 +14,7 @@
 #include "optimizer/cost.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
+#include "optimizer/planner.h"
 #include "utils/guc.h"
 
 PG_MODULE_MAGIC;
@@ -20,6 +22,7 @@ PG_MODULE_MAGIC;
 PGDLLEXPORT void _PG_init(void);
 
 static set_rel_pathlist_hook_type earlier;
+static create_upper_paths_hook_type earlier_upper;
 static char *action;
 static bool acts_first;
 
@@ -50,7 +53,8 @@ act(PlannerInfo *root, RelOptInfo *rel)
 static void
 change_paths(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *entry)
 {
-	bool		applies = action[0] != '\0' && entry->rtekind == RTE_RELATION && !entry->inh && !IS_DUMMY_REL(rel);
+	bool		applies = action[0] != '\0' && strcmp(action, "wrap") != 0 &&
+		entry->rtekind == RTE_RELATION && !entry->inh && !IS_DUMMY_REL(rel);
 
 	if (applies && acts_first)
 		act(root, rel);
@@ -60,10 +64,27 @@ change_paths(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *en
 		act(root, rel);
 }
 
+static void
+pass_on(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, RelOptInfo *output, void *extra)
+{
+	if (earlier_upper)
+		earlier_upper(root, stage, input, output, extra);
+}
+
+static void
+assign_action(const char *value, void *extra)
+{
+	if (strcmp(value, "wrap") == 0)
+	{
+		earlier_upper = create_upper_paths_hook;
+		create_upper_paths_hook = pass_on;
+	}
+}
+
 void
 _PG_init(void)
 {
-	DefineCustomStringVariable("neighbour.action", "", NULL, &action, "", PGC_USERSET, 0, NULL, NULL, NULL);
+	DefineCustomStringVariable("neighbour.action", "", NULL, &action, "", PGC_USERSET, 0, NULL, assign_action, NULL);
 	DefineCustomBoolVariable("neighbour.acts_first", "", NULL, &acts_first, false, PGC_USERSET, 0, NULL, NULL, NULL);
 	earlier = set_rel_pathlist_hook;
 	set_rel_pathlist_hook = change_paths;

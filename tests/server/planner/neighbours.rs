@@ -107,3 +107,24 @@ fn a_hint_for_an_index_scan_keeps_the_conditions() {
         }
     }
 }
+
+#[test]
+fn a_change_that_another_extension_may_wrap_reads_its_table_by_the_servers_scans() {
+    let db = create();
+    let has_our_scan = |session: &Session, query: &str| !session.plan(query).all("Custom Plan Provider").is_empty();
+    for is_loaded_first in [true, false] {
+        let (session, mut steps) = (db.connect(), ["LOAD 'rd_index'".to_owned(), String::new()]);
+        steps[1] = format!("LOAD '{}'; SET neighbour.action = 'wrap'", *LIBRARY);
+        steps.rotate_left(is_loaded_first.into());
+        session.run(&steps.join(";"));
+        for table in TABLES {
+            let condition = "WHERE lower(period) = '2024-12-01'";
+            assert!(has_our_scan(&session, &format!("SELECT * FROM {table} {condition}")));
+            for change in
+                [format!("UPDATE {table} SET room = 0 {condition}"), format!("DELETE FROM {table} {condition}")]
+            {
+                assert!(has_our_scan(&db, &change) && !has_our_scan(&session, &change), "{change}");
+            }
+        }
+    }
+}
