@@ -76,7 +76,9 @@ fn add_paths(table: Table, other_extensions: Option<impl FnOnce()>) {
     let Some(hook) = other_extensions else { return };
     offers().for_each(|(matcher, _)| matcher.index.set_always_useful(true));
     hook();
-    for (matcher, candidates) in offers() {
+    // It may also have freed the indexes that the hint rules out.
+    let left = table.indexes_costed_by(estimate_cost as *const ());
+    for (matcher, candidates) in offers().filter(|(matcher, _)| left.contains(&matcher.index)) {
         matcher.index.set_always_useful(false);
         if let Some(mut modes) = paths::modes_left(matcher).filter(|_| paths::is_read_plainly(table)) {
             modes.retain(|mode| settings::modes().contains(mode));

@@ -8,10 +8,13 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::thread::LocalKey;
 
-pub struct Memo<T>(RefCell<BTreeMap<*mut pg_sys::IndexOptInfo, Rc<T>>>);
+/// Another extension may free an index's node, so its address alone could come to mean another index.
+type Key = (*mut pg_sys::RelOptInfo, *mut pg_sys::IndexOptInfo, u32);
 
-/// Lives in the memory context of the index's node, whose address can mean nothing else until that is reset.
-struct Forget<T: 'static>(&'static LocalKey<Memo<T>>, *mut pg_sys::IndexOptInfo);
+pub struct Memo<T>(RefCell<BTreeMap<Key, Rc<T>>>);
+
+/// Lives in the memory context of the index's node, and so no longer than the table's.
+struct Forget<T: 'static>(&'static LocalKey<Memo<T>>, Key);
 
 impl<T> Drop for Forget<T> {
     fn drop(&mut self) {
@@ -31,13 +34,14 @@ impl<T> Memo<T> {
         index: TableIndex,
         make: impl FnOnce() -> Option<T>,
     ) -> Option<Rc<T>> {
-        if let Some(known) = memo.with(|memo| memo.0.borrow().get(&index.info).cloned()) {
+        let key: Key = (index.info().rel, index.info, index.oid().into());
+        if let Some(known) = memo.with(|memo| memo.0.borrow().get(&key).cloned()) {
             return Some(known);
         }
         let made = Rc::new(make()?);
         // SAFETY: the node was allocated by palloc, in a context that is still there.
-        unsafe { Context::existing(pg_sys::GetMemoryChunkContext(index.info.cast())).adopt(Forget(memo, index.info)) };
-        memo.with(|memo| memo.0.borrow_mut().insert(index.info, made.clone()));
+        unsafe { Context::existing(pg_sys::GetMemoryChunkContext(index.info.cast())).adopt(Forget(memo, key)) };
+        memo.with(|memo| memo.0.borrow_mut().insert(key, made.clone()));
         Some(made)
     }
 }

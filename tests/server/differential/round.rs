@@ -98,7 +98,13 @@ impl Round {
                 let plan = plan.map_err(|error| format!("EXPLAIN: {}", describe(&error)))?;
                 let plan = serde_json::from_str(&plan).unwrap();
                 let is_forbidden = case.hint.is_some_and(|hint| AGAINST_INDEX_SCANS.contains(&hint));
-                if is_forbidden && any_node(&plan, &is_willing_index_scan_of_t) {
+                // Like a bitmap scan, one in page order obeys `NoIndexScan`. A count scan does not.
+                let allows_pages =
+                    case.hint == Some("NoIndexScan(t)") && !any_node(&plan, &|node| is_from(node, "RdIndexCount"));
+                let disobeys = |node: &Node| {
+                    is_willing_index_scan_of_t(node) && !(allows_pages && is_from(node, "RdIndexPageScan"))
+                };
+                if is_forbidden && any_node(&plan, &disobeys) {
                     return Err("the plan ignores the hint".to_owned());
                 }
                 let has_rows = rows.iter().any(|row| row.split('|').any(|field| !["0", "NULL"].contains(&field)));
@@ -176,6 +182,10 @@ fn searches_index(node: &Node) -> bool {
 fn is_willing_index_scan_of_t(node: &Node) -> bool {
     let has = |property, value: Value| node.get(property) == Some(&value);
     node.contains_key("Index Name") && has("Alias", "t".into()) && has("Disabled", false.into())
+}
+
+fn is_from(node: &Node, provider: &str) -> bool {
+    node.get("Custom Plan Provider").is_some_and(|own| own == provider)
 }
 
 fn is_custom_scan(node: &Node) -> bool {

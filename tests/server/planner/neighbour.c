@@ -4,6 +4,7 @@
  *   twice     reads the table twice over, as one would that keeps some of its rows elsewhere
  *   no_index  has the server make all paths anew without index scans, as a hint would
  *   index     the same with nothing but index scans
+ *   no_indexes  the same after freeing the table's indexes, as a hint for a sequential scan does
  *   wrap      hooks the last stage of planning from then on, as one would that wraps UPDATE and DELETE
  *
  * It calls the hook that was there before it first, or last if neighbour.acts_first is on.
@@ -41,6 +42,16 @@ act(PlannerInfo *root, RelOptInfo *rel)
 	}
 	enable_indexscan = strcmp(action, "index") == 0;
 	enable_seqscan = enable_bitmapscan = !enable_indexscan;
+	if (strcmp(action, "no_indexes") == 0)
+	{
+		ListCell   *cell;
+
+		/* Wiped, so that any later use goes wrong. */
+		foreach(cell, rel->indexlist)
+			memset(lfirst(cell), 0, sizeof(IndexOptInfo));
+		list_free_deep(rel->indexlist);
+		rel->indexlist = NIL;
+	}
 	list_free_deep(rel->pathlist);
 	rel->pathlist = rel->partial_pathlist = NIL;
 	add_path(rel, create_seqscan_path(root, rel, NULL, 0));

@@ -128,3 +128,15 @@ fn a_change_that_another_extension_may_wrap_reads_its_table_by_the_servers_scans
         }
     }
 }
+
+#[test]
+fn an_index_that_another_extension_frees_is_left_alone() {
+    let db = create();
+    for is_loaded_first in [true, false] {
+        let session = beside(&db, is_loaded_first, "no_indexes");
+        for count in counts() {
+            assert!(session.plan(&count).all("Index Name").is_empty(), "{count}");
+            assert_eq!(session.value::<u32>(&count), db.value::<u32>(&count), "{count}");
+        }
+    }
+}
