@@ -47,10 +47,10 @@ fn without_projection(path: Path) -> (Path, PathKind) {
     }
 }
 
-/// Whether the table's paths show that the index may be read.
+/// Whether the table's paths show that the index may be read by an index scan, whose settings and hints govern a count.
 fn is_allowed(matcher: &Matcher) -> bool {
     matcher.index.table.paths().into_iter().map(without_projection).any(|(path, kind)| match kind {
-        PathKind::Ours(..) => true,
+        PathKind::Ours(_, mode) => mode != Mode::PageOrder,
         PathKind::Scan(Some((index, Mode::Fetch | Mode::IndexOnly))) => index == matcher.index && !path.is_disabled(),
         _ => false,
     })
