@@ -53,3 +53,141 @@ ALTER OPERATOR FAMILY integer_ops USING rdindex ADD
     OPERATOR 23 >= (bigint, integer), OPERATOR 22 > (bigint, integer),
     OPERATOR 20 < (bigint, bigint), OPERATOR 21 <= (bigint, bigint),
     OPERATOR 23 >= (bigint, bigint), OPERATOR 22 > (bigint, bigint);
+
+-- `<>`, for exclusion constraints above all.
+
+ALTER OPERATOR FAMILY integer_ops USING rdindex ADD
+    OPERATOR 19 <> (smallint, smallint), OPERATOR 19 <> (smallint, integer), OPERATOR 19 <> (smallint, bigint),
+    OPERATOR 19 <> (integer, smallint), OPERATOR 19 <> (integer, integer), OPERATOR 19 <> (integer, bigint),
+    OPERATOR 19 <> (bigint, smallint), OPERATOR 19 <> (bigint, integer), OPERATOR 19 <> (bigint, bigint);
+
+ALTER OPERATOR FAMILY datetime_ops USING rdindex ADD
+    OPERATOR 19 <> (date, date), OPERATOR 19 <> (date, timestamp), OPERATOR 19 <> (date, timestamptz),
+    OPERATOR 19 <> (timestamp, date), OPERATOR 19 <> (timestamp, timestamp), OPERATOR 19 <> (timestamp, timestamptz),
+    OPERATOR 19 <> (timestamptz, date), OPERATOR 19 <> (timestamptz, timestamp), OPERATOR 19 <> (timestamptz, timestamptz);
+
+ALTER OPERATOR FAMILY text_ops USING rdindex ADD OPERATOR 19 <> (text, text);
+
+-- Other types of fixed width, which are stored exactly. So is a uuid: only page format 1 uses its hash.
+
+ALTER OPERATOR FAMILY bool_ops USING rdindex ADD
+    OPERATOR 20 < (boolean, boolean), OPERATOR 21 <= (boolean, boolean), OPERATOR 23 >= (boolean, boolean),
+    OPERATOR 22 > (boolean, boolean), OPERATOR 19 <> (boolean, boolean);
+
+ALTER OPERATOR FAMILY enum_ops USING rdindex ADD
+    OPERATOR 20 < (anyenum, anyenum), OPERATOR 21 <= (anyenum, anyenum), OPERATOR 23 >= (anyenum, anyenum),
+    OPERATOR 22 > (anyenum, anyenum), OPERATOR 19 <> (anyenum, anyenum);
+
+ALTER OPERATOR FAMILY uuid_ops USING rdindex ADD
+    OPERATOR 20 < (uuid, uuid), OPERATOR 21 <= (uuid, uuid), OPERATOR 23 >= (uuid, uuid),
+    OPERATOR 22 > (uuid, uuid), OPERATOR 19 <> (uuid, uuid);
+
+CREATE OPERATOR CLASS time_ops DEFAULT FOR TYPE time USING rdindex AS
+    OPERATOR 20 <, OPERATOR 21 <=, OPERATOR 18 =, OPERATOR 23 >=, OPERATOR 22 >, OPERATOR 19 <>;
+COMMENT ON OPERATOR CLASS time_ops USING rdindex IS 'time key';
+COMMENT ON OPERATOR FAMILY time_ops USING rdindex IS 'time key';
+
+CREATE OPERATOR CLASS timetz_ops DEFAULT FOR TYPE timetz USING rdindex AS
+    OPERATOR 20 <, OPERATOR 21 <=, OPERATOR 18 =, OPERATOR 23 >=, OPERATOR 22 >, OPERATOR 19 <>;
+COMMENT ON OPERATOR CLASS timetz_ops USING rdindex IS 'timetz key';
+COMMENT ON OPERATOR FAMILY timetz_ops USING rdindex IS 'timetz key';
+
+CREATE OPERATOR CLASS interval_ops DEFAULT FOR TYPE interval USING rdindex AS
+    OPERATOR 20 <, OPERATOR 21 <=, OPERATOR 18 =, OPERATOR 23 >=, OPERATOR 22 >, OPERATOR 19 <>;
+COMMENT ON OPERATOR CLASS interval_ops USING rdindex IS 'interval key';
+COMMENT ON OPERATOR FAMILY interval_ops USING rdindex IS 'interval key';
+
+CREATE OPERATOR CLASS money_ops DEFAULT FOR TYPE money USING rdindex AS
+    OPERATOR 20 <, OPERATOR 21 <=, OPERATOR 18 =, OPERATOR 23 >=, OPERATOR 22 >, OPERATOR 19 <>;
+COMMENT ON OPERATOR CLASS money_ops USING rdindex IS 'money key';
+COMMENT ON OPERATOR FAMILY money_ops USING rdindex IS 'money key';
+
+CREATE OPERATOR CLASS oid_ops DEFAULT FOR TYPE oid USING rdindex AS
+    OPERATOR 20 <, OPERATOR 21 <=, OPERATOR 18 =, OPERATOR 23 >=, OPERATOR 22 >, OPERATOR 19 <>;
+COMMENT ON OPERATOR CLASS oid_ops USING rdindex IS 'oid key';
+COMMENT ON OPERATOR FAMILY oid_ops USING rdindex IS 'oid key';
+
+CREATE OPERATOR CLASS macaddr_ops DEFAULT FOR TYPE macaddr USING rdindex AS
+    OPERATOR 20 <, OPERATOR 21 <=, OPERATOR 18 =, OPERATOR 23 >=, OPERATOR 22 >, OPERATOR 19 <>;
+COMMENT ON OPERATOR CLASS macaddr_ops USING rdindex IS 'macaddr key';
+COMMENT ON OPERATOR FAMILY macaddr_ops USING rdindex IS 'macaddr key';
+
+CREATE OPERATOR CLASS macaddr8_ops DEFAULT FOR TYPE macaddr8 USING rdindex AS
+    OPERATOR 20 <, OPERATOR 21 <=, OPERATOR 18 =, OPERATOR 23 >=, OPERATOR 22 >, OPERATOR 19 <>;
+COMMENT ON OPERATOR CLASS macaddr8_ops USING rdindex IS 'macaddr8 key';
+COMMENT ON OPERATOR FAMILY macaddr8_ops USING rdindex IS 'macaddr8 key';
+
+CREATE OPERATOR FAMILY float_ops USING rdindex;
+COMMENT ON OPERATOR FAMILY float_ops USING rdindex IS 'floating-point keys';
+
+CREATE OPERATOR CLASS float4_ops DEFAULT FOR TYPE float4 USING rdindex FAMILY float_ops AS
+    OPERATOR 20 <, OPERATOR 21 <=, OPERATOR 18 =, OPERATOR 23 >=, OPERATOR 22 >, OPERATOR 19 <>,
+    OPERATOR 20 < (float4, float8), OPERATOR 21 <= (float4, float8), OPERATOR 18 = (float4, float8),
+    OPERATOR 23 >= (float4, float8), OPERATOR 22 > (float4, float8), OPERATOR 19 <> (float4, float8);
+COMMENT ON OPERATOR CLASS float4_ops USING rdindex IS 'float4 key';
+
+CREATE OPERATOR CLASS float8_ops DEFAULT FOR TYPE float8 USING rdindex FAMILY float_ops AS
+    OPERATOR 20 <, OPERATOR 21 <=, OPERATOR 18 =, OPERATOR 23 >=, OPERATOR 22 >, OPERATOR 19 <>,
+    OPERATOR 20 < (float8, float4), OPERATOR 21 <= (float8, float4), OPERATOR 18 = (float8, float4),
+    OPERATOR 23 >= (float8, float4), OPERATOR 22 > (float8, float4), OPERATOR 19 <> (float8, float4);
+COMMENT ON OPERATOR CLASS float8_ops USING rdindex IS 'float8 key';
+
+-- Types of variable width, which are stored as their hash. Bit strings have none of their own; equal ones have equal bytes.
+
+CREATE OPERATOR CLASS bpchar_ops DEFAULT FOR TYPE character USING rdindex AS
+    OPERATOR 18 =, OPERATOR 19 <>, FUNCTION 1 hashbpchar(character);
+COMMENT ON OPERATOR CLASS bpchar_ops USING rdindex IS 'character key';
+COMMENT ON OPERATOR FAMILY bpchar_ops USING rdindex IS 'character key';
+
+CREATE OPERATOR CLASS bytea_ops DEFAULT FOR TYPE bytea USING rdindex AS
+    OPERATOR 18 =, OPERATOR 19 <>, FUNCTION 1 hashvarlena(internal);
+COMMENT ON OPERATOR CLASS bytea_ops USING rdindex IS 'bytea key';
+COMMENT ON OPERATOR FAMILY bytea_ops USING rdindex IS 'bytea key';
+
+CREATE OPERATOR CLASS numeric_ops DEFAULT FOR TYPE numeric USING rdindex AS
+    OPERATOR 18 =, OPERATOR 19 <>, FUNCTION 1 hash_numeric(numeric);
+COMMENT ON OPERATOR CLASS numeric_ops USING rdindex IS 'numeric key';
+COMMENT ON OPERATOR FAMILY numeric_ops USING rdindex IS 'numeric key';
+
+CREATE OPERATOR CLASS inet_ops DEFAULT FOR TYPE inet USING rdindex AS
+    OPERATOR 18 =, OPERATOR 19 <>, FUNCTION 1 hashinet(inet);
+COMMENT ON OPERATOR CLASS inet_ops USING rdindex IS 'inet or cidr key';
+COMMENT ON OPERATOR FAMILY inet_ops USING rdindex IS 'inet or cidr key';
+
+CREATE OPERATOR CLASS bit_ops DEFAULT FOR TYPE bit USING rdindex AS
+    OPERATOR 18 =, OPERATOR 19 <>, FUNCTION 1 hashvarlena(internal);
+COMMENT ON OPERATOR CLASS bit_ops USING rdindex IS 'bit key';
+COMMENT ON OPERATOR FAMILY bit_ops USING rdindex IS 'bit key';
+
+CREATE OPERATOR CLASS varbit_ops DEFAULT FOR TYPE varbit USING rdindex AS
+    OPERATOR 18 =, OPERATOR 19 <>, FUNCTION 1 hashvarlena(internal);
+COMMENT ON OPERATOR CLASS varbit_ops USING rdindex IS 'bit varying key';
+COMMENT ON OPERATOR FAMILY varbit_ops USING rdindex IS 'bit varying key';
+
+-- Any other range, and any multirange.
+
+CREATE OPERATOR CLASS range_ops DEFAULT FOR TYPE anyrange USING rdindex AS
+    OPERATOR 1 << (anyrange, anyrange), OPERATOR 1 << (anyrange, anymultirange),
+    OPERATOR 2 &< (anyrange, anyrange), OPERATOR 2 &< (anyrange, anymultirange),
+    OPERATOR 3 && (anyrange, anyrange), OPERATOR 3 && (anyrange, anymultirange),
+    OPERATOR 4 &> (anyrange, anyrange), OPERATOR 4 &> (anyrange, anymultirange),
+    OPERATOR 5 >> (anyrange, anyrange), OPERATOR 5 >> (anyrange, anymultirange),
+    OPERATOR 6 -|- (anyrange, anyrange), OPERATOR 6 -|- (anyrange, anymultirange),
+    OPERATOR 7 @> (anyrange, anyrange), OPERATOR 7 @> (anyrange, anymultirange),
+    OPERATOR 8 <@ (anyrange, anyrange), OPERATOR 8 <@ (anyrange, anymultirange),
+    OPERATOR 16 @> (anyrange, anyelement), OPERATOR 18 = (anyrange, anyrange);
+COMMENT ON OPERATOR CLASS range_ops USING rdindex IS 'range column';
+COMMENT ON OPERATOR FAMILY range_ops USING rdindex IS 'range column';
+
+CREATE OPERATOR CLASS multirange_ops DEFAULT FOR TYPE anymultirange USING rdindex AS
+    OPERATOR 1 << (anymultirange, anyrange), OPERATOR 1 << (anymultirange, anymultirange),
+    OPERATOR 2 &< (anymultirange, anyrange), OPERATOR 2 &< (anymultirange, anymultirange),
+    OPERATOR 3 && (anymultirange, anyrange), OPERATOR 3 && (anymultirange, anymultirange),
+    OPERATOR 4 &> (anymultirange, anyrange), OPERATOR 4 &> (anymultirange, anymultirange),
+    OPERATOR 5 >> (anymultirange, anyrange), OPERATOR 5 >> (anymultirange, anymultirange),
+    OPERATOR 6 -|- (anymultirange, anyrange), OPERATOR 6 -|- (anymultirange, anymultirange),
+    OPERATOR 7 @> (anymultirange, anyrange), OPERATOR 7 @> (anymultirange, anymultirange),
+    OPERATOR 8 <@ (anymultirange, anyrange), OPERATOR 8 <@ (anymultirange, anymultirange),
+    OPERATOR 16 @> (anymultirange, anyelement), OPERATOR 18 = (anymultirange, anymultirange);
+COMMENT ON OPERATOR CLASS multirange_ops USING rdindex IS 'multirange column';
+COMMENT ON OPERATOR FAMILY multirange_ops USING rdindex IS 'multirange column';

@@ -5,10 +5,11 @@
 //! by the map here, while the cell is still locked, or else by the table just before the TID is returned. A row found
 //! visible either way stays so for the snapshot.
 
-use crate::grid::{Child, MAX_KEYS, Matches, Result, Tid};
+use crate::grid::{Child, Entry, Matches, Result, Tid};
 use crate::pg::visibility::Visibility;
+use crate::pg::visibility_map::BLOCKS_PER_PAGE as BLOCKS_PER_MAP_PAGE;
 
-/// What an index-only scan needs of an entry, but for its keys. It is small so that a batch stays in the nearest cache.
+/// What an index-only scan needs of an entry, but for its words. It is small so that a batch stays in the nearest cache.
 #[derive(Clone, Copy)]
 pub struct Found {
     pub extent: (i64, i64),
@@ -20,6 +21,12 @@ pub struct Found {
 }
 
 impl Found {
+    #[inline(always)]
+    pub fn new(entry: &Entry, is_settled: bool) -> Self {
+        let extent = entry.extent().unwrap_or_default();
+        Self { extent, block: entry.block, offset: entry.offset, tag: entry.tag(), is_settled }
+    }
+
     #[inline]
     pub fn tid(&self) -> Tid {
         Tid { block: self.block, offset: self.offset }
@@ -33,25 +40,19 @@ pub struct Batch {
     pub sure: usize,
     /// Filled for all but index-only scans.
     pub tids: Vec<Tid>,
-    /// Filled for index-only scans, the keys only if the index has some.
+    /// Filled for index-only scans, with the keys and extra words of one entry after another.
     pub found: Vec<Found>,
-    pub keys: Vec<[i64; MAX_KEYS]>,
+    pub words: Vec<u64>,
     pub next: usize,
     /// The TIDs whose rows have turned out to be dead to all.
     pub dead: Vec<Tid>,
-}
-
-/// Settles a whole cell at once, where that is quicker than asking about each match.
-fn is_all_visible(matches: &Matches<'_>, visibility: &mut Visibility) -> bool {
-    let count = matches.count();
-    count >= 64 && visibility.covers(matches.blocks(), count)
 }
 
 impl Batch {
     pub fn clear(&mut self) {
         self.tids.clear();
         self.found.clear();
-        self.keys.clear();
+        self.words.clear();
         self.dead.clear();
         (self.next, self.sure) = (0, 0);
     }
@@ -61,31 +62,40 @@ impl Batch {
     }
 
     pub fn take_tids(&mut self, matches: &Matches<'_>) -> Result<()> {
+        self.tids.reserve(matches.count());
         matches.for_each_tid(|tid| self.tids.push(tid))
     }
 
-    #[inline(never)]
-    pub fn take_entries(&mut self, matches: &Matches<'_>, has_keys: bool, visibility: &mut Visibility) -> Result<()> {
-        let (first, is_settled) = (self.found.len(), is_all_visible(matches, visibility));
-        matches.for_each_entry(|entry| {
-            let extent = entry.extent().unwrap_or_default();
-            self.found.push(Found { extent, block: entry.block, offset: entry.offset, tag: entry.tag(), is_settled });
-        })?;
-        if has_keys {
-            matches.for_each_entry(|entry| self.keys.push(entry.keys))?;
+    /// The server's own index-only scan looks at the visibility map again, and keeps just one page of it pinned. So the
+    /// entries from `first` on are put together by that page.
+    pub fn arrange_by_map_page(&mut self, first: usize) {
+        const PILES: usize = 64;
+        let (found, width) = (&self.found[first..], self.words.len() / self.found.len().max(1));
+        let pile = |found: &Found| (found.block / BLOCKS_PER_MAP_PAGE) as usize % PILES;
+        if found.len() < 8 || found.iter().fold(0_u64, |piles, one| piles | 1 << pile(one)).is_power_of_two() {
+            return;
         }
-        if !is_settled {
-            self.found[first..].iter_mut().for_each(|found| found.is_settled = visibility.is_all_visible(found.block));
+        let (mut next, mut end) = ([0; PILES], first);
+        found.iter().for_each(|one| next[pile(one)] += 1);
+        next.iter_mut().for_each(|count| (*count, end) = (end, end + *count));
+        let (found, words) = (found.to_vec(), self.words[first * width..].to_vec());
+        for (from, one) in found.iter().enumerate() {
+            let to = &mut next[pile(one)];
+            self.found[*to] = *one;
+            (0..width).for_each(|word| self.words[*to * width + word] = words[from * width + word]);
+            *to += 1;
         }
-        Ok(())
     }
 
-    /// Takes the TIDs that need a look at the table, and returns how many others there are. The batch is empty.
-    pub fn take_uncounted(&mut self, matches: &Matches<'_>, visibility: &mut Visibility) -> Result<u64> {
-        if !is_all_visible(matches, visibility) {
-            self.take_tids(matches)?;
-            self.tids.retain(|tid| !visibility.is_all_visible(tid.block));
+    #[inline(never)]
+    pub fn take_entries(&mut self, matches: &Matches<'_>, visibility: &mut Visibility) -> Result<()> {
+        self.found.reserve(matches.count());
+        matches.gather_words(&mut self.words);
+        match visibility.unsettled(matches) {
+            None => matches.for_each_period(|entry, _| self.found.push(Found::new(&entry, true))),
+            Some(some) => {
+                matches.for_each_period(|entry, index| self.found.push(Found::new(&entry, !some.contains(index))))
+            }
         }
-        Ok((matches.count() - self.tids.len()) as u64)
     }
 }

@@ -1,12 +1,15 @@
 //! Turns scan keys into a query on the grid, as the conditions that they stand for.
 
 use crate::condition::{
-    Atom, Check, Condition, Evaluator, Form, KeyKind, Kind, Quantifier, RangeOperator, Side, Target, Test, View,
+    Atom, Check, Condition, Evaluator, Form, KeyKind, Kind, Operand, Quantifier, RangeOperator, Side, Target, Test,
+    View,
 };
 use crate::grid::{Query, Result, Shapes, Window};
 use crate::pg::arguments::{Argument, Datums, kind_of};
+use crate::pg::columns::{Attribute, ColumnType};
 use crate::pg::error::Error;
-use crate::pg::index::{Columns, Index, KeyType};
+use crate::pg::index::Index;
+use crate::pg::placed::RangeColumn;
 use pgrx::pg_sys::{self, Oid, ScanKeyData};
 
 /// The numbers in the operator classes. Those that GiST has too are the same as there.
@@ -22,6 +25,7 @@ pub enum Strategy {
     Within = 8,
     ContainsElement = 16,
     Equal = 18,
+    NotEqual = 19,
     Less = 20,
     AtMost = 21,
     Greater = 22,
@@ -46,8 +50,14 @@ impl Strategy {
         Self::Lasts,
         Self::Compares,
     ];
-    /// In the order of [`Test::ORDERED`].
-    pub const COMPARISONS: [Self; 5] = [Self::Less, Self::AtMost, Self::Equal, Self::AtLeast, Self::Greater];
+    /// In the order of [`Test`].
+    pub const COMPARISONS: [Self; 6] =
+        [Self::Less, Self::AtMost, Self::Equal, Self::AtLeast, Self::Greater, Self::NotEqual];
+
+    pub fn test_numbered(number: i32) -> Option<Test> {
+        let position = Self::COMPARISONS.iter().position(|&strategy| strategy as i32 == number)?;
+        Some(Test::ORDERED.get(position).copied().unwrap_or(Test::NotEqual))
+    }
 
     fn range_operator(self) -> Option<RangeOperator> {
         Some(match self {
@@ -82,16 +92,15 @@ fn check(key: &ScanKeyData, own_type: Oid) -> (Check, Oid) {
     if has(key, pg_sys::SK_ISNULL) {
         return (Check::IsNull(has(key, pg_sys::SK_SEARCHNULL)), own_type);
     }
-    let test = Strategy::COMPARISONS.iter().position(|&strategy| strategy as u16 == key.sk_strategy);
-    let test = Test::ORDERED[test.unwrap_or_else(|| unknown_strategy())];
+    let test = Strategy::test_numbered(key.sk_strategy.into()).unwrap_or_else(|| unknown_strategy());
     // An exclusion constraint passes no subtype.
     let value_type = if key.sk_subtype == Oid::INVALID { own_type } else { key.sk_subtype };
     (Check::Compare { test, quantifier: quantifier(key), argument: 0 }, value_type)
 }
 
 /// `None` if only a recheck can decide it.
-fn range_atom(key: &ScanKeyData, columns: &Columns) -> Option<(Atom, Kind)> {
-    let (element, quantifier) = (columns.range, quantifier(key));
+fn range_atom(key: &ScanKeyData, target: Target, range: &RangeColumn) -> Option<(Atom, Kind)> {
+    let (element, quantifier) = (range.element, quantifier(key));
     if has(key, pg_sys::SK_ISNULL) {
         let shapes = if has(key, pg_sys::SK_SEARCHNULL) { Shapes::NULL } else { Shapes::ALL.without(Shapes::NULL) };
         return Some((Atom::Shapes(shapes.0), Kind::Other));
@@ -99,6 +108,7 @@ fn range_atom(key: &ScanKeyData, columns: &Columns) -> Option<(Atom, Kind)> {
     let strategy = Strategy::ON_RANGES.into_iter().find(|&strategy| strategy as u16 == key.sk_strategy);
     let strategy = strategy.unwrap_or_else(|| unknown_strategy());
     if strategy == Strategy::Lasts {
+        range.is_built_in().then_some(())?;
         let view = View { is_of_bounds: true, ..View::default() };
         let atom = Atom::Length {
             view,
@@ -107,10 +117,17 @@ fn range_atom(key: &ScanKeyData, columns: &Columns) -> Option<(Atom, Kind)> {
         };
         return Some((atom, if element.is_time() { Kind::DurationRange } else { Kind::Range(element) }));
     }
-    let kind = match key.sk_subtype {
-        _ if strategy == Strategy::ContainsElement => Kind::Element(element),
-        pg_sys::ANYMULTIRANGEOID => Kind::Multirange(element),
-        _ => Kind::Range(element),
+    let operand = match key.sk_subtype {
+        _ if strategy == Strategy::ContainsElement => Operand::Element,
+        pg_sys::ANYMULTIRANGEOID => Operand::Multirange,
+        Oid::INVALID => range.own_operand(),
+        _ => Operand::Range,
+    };
+    let kind = match operand {
+        _ if !range.is_built_in() => Kind::Placed(target, operand),
+        Operand::Element => Kind::Element(element),
+        Operand::Range => Kind::Range(element),
+        Operand::Multirange => Kind::Multirange(element),
     };
     Some((
         Atom::Range { made: None, operator: strategy.range_operator()?, quantifier, argument: 0, wanted: true },
@@ -119,26 +136,35 @@ fn range_atom(key: &ScanKeyData, columns: &Columns) -> Option<(Atom, Kind)> {
 }
 
 /// `None` if only a recheck can decide it.
-fn condition(key: &ScanKeyData, columns: &Columns) -> Option<(Target, Condition, Kind)> {
-    let position = key.sk_attno as usize - 1;
-    if let Some(&key_type) = columns.keys().get(position) {
-        let (check, value_type) = check(key, key_type.oid());
-        let kind = match key_type.kind() {
-            KeyKind::Ordered(_) => kind_of(value_type),
-            // A value of another type would hash differently.
-            _ if matches!(key_type, KeyType::Hashed(own) if own != value_type) => return None,
-            _ => Kind::Key(position),
-        };
-        return Some((Target::Key(position), Condition::Key { position, kind: key_type.kind(), check }, kind));
-    }
-    let (atom, kind) = if columns.is_pair {
-        let ((check, value_type), side) =
-            (check(key, columns.range.element_oid()), Side::BOTH[position - columns.keys().len()]);
-        (Atom::Side { view: View::default(), side, check }, kind_of(value_type))
-    } else {
-        range_atom(key, columns)?
+fn condition(key: &ScanKeyData, index: &Index) -> Option<(Target, Condition, Kind)> {
+    let (columns, attribute) = (&index.columns, key.sk_attno as usize - 1);
+    // SAFETY: the index is open, and a scan key is on one of its key columns.
+    let own_type = unsafe { *(*index.relation()).rd_opcintype.add(attribute) };
+    let position = match columns.attribute(attribute) {
+        Attribute::Period(side) if columns.is_pair => {
+            let (check, value_type) = check(key, own_type);
+            let atom = Atom::Side { view: View::default(), side: Side::BOTH[side], check };
+            return Some((Target::Period, Condition::Period(atom), kind_of(value_type)));
+        }
+        Attribute::Period(_) => {
+            let (atom, kind) = range_atom(key, Target::Period, &columns.period)?;
+            return Some((Target::Period, Condition::Period(atom), kind));
+        }
+        Attribute::Other(position) => position,
     };
-    Some((Target::Period, Condition::Period(atom), kind))
+    let (target, key_kind) = (Target::Key(position), columns.kind(position));
+    if let ColumnType::Range(range) = &columns.others()[position] {
+        let (atom, kind) = range_atom(key, target, range)?;
+        return Some((target, Condition::OtherRange { position, layout: range.layout(), atom }, kind));
+    }
+    let (check, value_type) = check(key, own_type);
+    let kind = match key_kind {
+        KeyKind::Ordered(_) | KeyKind::Float => kind_of(value_type),
+        // A value of another type would be stored differently.
+        _ if value_type != own_type => return None,
+        _ => Kind::Key(position),
+    };
+    Some((target, Condition::Key { position, kind: key_kind, check }, kind))
 }
 
 /// `keys` are valid for `index`. Toasted values are unpacked into the current memory context.
@@ -147,15 +173,16 @@ pub unsafe fn require_keys<'a>(
     keys: impl Iterator<Item = &'a ScanKeyData>,
     query: &mut Query,
 ) -> Result<()> {
-    let layout = index.columns.layout();
+    let (schema, layout) = (&index.columns.schema, index.columns.layout());
     for key in keys {
         if has(key, pg_sys::SK_ISNULL) && !has(key, pg_sys::SK_SEARCHNULL | pg_sys::SK_SEARCHNOTNULL) {
             // Every operator is strict.
             query.require_window(&Window::NONE);
-        } else if let Some((target, condition, kind)) = condition(key, &index.columns) {
+        } else if let Some((target, condition, kind)) = condition(key, index) {
             // SAFETY: the argument has the type that the key's operator takes, or is an array of that.
             let arguments = unsafe { Datums::new(index, |_| Argument::Datum(kind, Some(key.sk_argument))) };
-            Evaluator { layout: &layout, arguments: &arguments, query, raises: true }.require(target, &condition)?;
+            Evaluator { schema, layout: &layout, arguments: &arguments, query, raises: true }
+                .require(target, &condition)?;
         } else {
             query.doubt_all();
         }

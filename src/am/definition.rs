@@ -5,8 +5,8 @@
 //! access hook. It is in place in time, because those commands load the library to look at the access method.
 
 use super::options::{self, check_s};
+use crate::pg::columns::Columns;
 use crate::pg::error::Error;
-use crate::pg::index::Columns;
 use pgrx::pg_sys::{self, ObjectAccessType, Oid, Relation, ffi::pg_guard_ffi_boundary};
 use pgrx::{PgRelation, pg_guard};
 use std::ffi::c_void;
@@ -25,7 +25,6 @@ pub unsafe fn supported_columns(index: Relation) -> Columns {
     let (definition, columns) = unsafe { (&*(*index).rd_index, Columns::of(index)) };
     match columns {
         _ if definition.indisunique => Err("unique indexes"),
-        _ if definition.indnatts > definition.indnkeyatts => Err("included columns"),
         columns => columns,
     }
     .unwrap_or_else(|what| Error::Definition(what).raise())
@@ -68,7 +67,7 @@ fn check_created(relation: Oid, is_copy: bool) {
     unsafe {
         pg_sys::CommandCounterIncrement();
         let index = PgRelation::with_lock(relation, pg_sys::AccessShareLock as i32);
-        check_s(s.filter(|_| !is_copy), supported_columns(index.as_ptr()).keys().len());
+        check_s(s.filter(|_| !is_copy), &supported_columns(index.as_ptr()).schema.format);
     }
 }
 
@@ -80,7 +79,7 @@ fn check_altered(relation: Oid) {
         if s != options::s_of((*index.as_ptr()).rd_options)
             && let Ok(columns) = Columns::of(index.as_ptr())
         {
-            check_s(s, columns.keys().len());
+            check_s(s, &columns.schema.format);
         }
     }
 }

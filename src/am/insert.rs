@@ -1,6 +1,7 @@
 //! `INSERT` and `UPDATE`.
 
 use super::serializable::check_entry;
+use crate::grid::MAX_WORDS;
 use crate::pg::buffers::Purpose;
 use crate::pg::index::Index;
 use crate::pg::pruning::DeadRows;
@@ -22,9 +23,10 @@ pub unsafe extern "C-unwind" fn insert(
     // SAFETY: PostgreSQL passes an open index and one row for it.
     unsafe {
         let index = Index::open(relation, Purpose::Query);
-        let entry = index.entry(values, nulls, tid);
+        let mut extra = [0; MAX_WORDS];
+        let (entry, extra) = index.entry((values, nulls), tid, &mut extra);
         let mut rows = DeadRows::new(table);
-        index.settle(index.grid.add(&entry, |tid| rows.is_pruned(tid)));
+        index.settle(index.grid.add(&entry, extra, |tid| rows.is_pruned(tid)));
         rows.close();
         check_entry(&index, &entry);
     }

@@ -6,6 +6,9 @@ mod conditions;
 mod definition;
 mod insert;
 mod options;
+mod ordered;
+mod parallel;
+mod parallel_build;
 mod scan;
 mod serializable;
 mod tuple;
@@ -16,10 +19,12 @@ pub use build::for_each_row;
 pub use conditions::Strategy;
 pub use definition::watch_definitions;
 pub use options::register_options;
-pub use scan::{is_rdindex, next_tids, start_tally, start_with, take_tally};
+pub use ordered::Sides;
+pub use parallel::SharedScan;
+pub use scan::{ScanHandle, is_rdindex};
 pub use serializable::is_serializable;
 
-use crate::pg::index::SUPPORT_FUNCTION;
+use crate::pg::columns::SUPPORT_FUNCTION;
 use pgrx::pg_sys;
 
 /// The planner lies above this module, so its cost function is handed in.
@@ -33,8 +38,10 @@ pub fn routine(amcostestimate: pg_sys::amcostestimate_function) -> pg_sys::Index
         amsearchnulls: true,
         amclusterable: true,
         ampredlocks: true,
-        // Neither is supported. Claiming them lets `definition` refuse with a message that says what is, and `property`
-        // tells the truth.
+        amcanparallel: true,
+        #[cfg(not(any(feature = "pg15", feature = "pg16")))]
+        amcanbuildparallel: true,
+        // Claiming this lets `definition` refuse with a message that says what works, and `property` tells the truth.
         amcanunique: true,
         amcaninclude: true,
         amparallelvacuumoptions: (pg_sys::VACUUM_OPTION_PARALLEL_BULKDEL | pg_sys::VACUUM_OPTION_PARALLEL_COND_CLEANUP)
@@ -55,6 +62,9 @@ pub fn routine(amcostestimate: pg_sys::amcostestimate_function) -> pg_sys::Index
         amgettuple: Some(scan::get_tuple),
         amgetbitmap: Some(scan::get_bitmap),
         amendscan: Some(scan::end),
+        amestimateparallelscan: Some(parallel::estimate),
+        aminitparallelscan: Some(parallel::initialize),
+        amparallelrescan: Some(parallel::rescan),
         ..Default::default()
     }
 }

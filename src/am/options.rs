@@ -1,6 +1,6 @@
 //! The options of `CREATE INDEX ... WITH`. Only a build reads them; it stores what it used in the meta page.
 
-use crate::grid::{Config, DimensionOrder, MIN_S, max_s};
+use crate::grid::{Config, DimensionOrder, Format, MIN_S, max_s};
 use crate::pg::error::Error;
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, relopt_enum_elt_def, relopt_type};
@@ -48,7 +48,7 @@ pub fn register_options() {
             c"Most entries in a cell".as_ptr(),
             DEFAULTS.s,
             MIN_S as i32,
-            max_s(0) as i32,
+            max_s(&Format::plain(0)) as i32,
             lock,
         );
         pg_sys::add_int_reloption(
@@ -100,20 +100,20 @@ pub unsafe fn s_of(options: *const pg_sys::bytea) -> Option<usize> {
     unsafe { options.cast::<Options>().as_ref() }?.s()
 }
 
-/// `parse` does not know the keys, on which the greatest `s` depends.
-pub fn check_s(s: Option<usize>, key_count: usize) {
-    if let Some(s) = s.filter(|&s| s > max_s(key_count)) {
-        Error::PageSize { s, key_count }.raise();
+/// `parse` does not know the columns, on which the greatest `s` depends.
+pub fn check_s(s: Option<usize>, format: &Format) {
+    if let Some(s) = s.filter(|&s| s > max_s(format)) {
+        Error::PageSize { s, most: max_s(format) }.raise();
     }
 }
 
 /// `index` is an open rdindex.
-pub unsafe fn config_of(index: pg_sys::Relation, key_count: usize) -> Config {
+pub unsafe fn config_of(index: pg_sys::Relation, format: Format) -> Config {
     // SAFETY: `rd_options` is null or a copy of what `parse` returned.
     let options = unsafe { (*index).rd_options.cast::<Options>().as_ref() }.unwrap_or(&DEFAULTS);
     // Release 0.1.0 let `ALTER INDEX` set a larger one.
-    let s = options.s().map(|s| s.min(max_s(key_count)));
+    let s = options.s().map(|s| s.min(max_s(&format)));
     let is_time_first = options.dimension_order == DimensionOrder::TimeDuration as i32;
     let order = if is_time_first { DimensionOrder::TimeDuration } else { DimensionOrder::DurationTime };
-    Config::new(key_count, order, s, options.fillfactor as usize)
+    Config::new(format, order, s, options.fillfactor as usize)
 }

@@ -2,10 +2,13 @@
 
 use super::batch::Batch;
 use super::conditions::require_keys;
-use super::tuple::TupleBuffer;
-use crate::grid::{self, Query, Scan, Tid};
+use super::ordered::{Ordered, Reading, Sides};
+use super::parallel::SharedScan;
+use super::tuple::{TupleBuffer, column_datum, form};
+use crate::condition::{Group, Order, Tally};
+use crate::grid::{self, Matches, Query, Scan, Tid};
 use crate::pg::buffers::Purpose;
-use crate::pg::compat::count_index_use;
+use crate::pg::compat::{count_index_use, parallel_scan_state};
 use crate::pg::index::{Index, item_pointer, tid_of};
 use crate::pg::memory::Context;
 use crate::pg::visibility::{Row, Visibility};
@@ -16,13 +19,18 @@ struct State {
     index: Index,
     scan: Scan,
     is_started: bool,
+    /// Whether one of our plan nodes runs it.
+    is_ours: bool,
     batch: Batch,
-    tuple: TupleBuffer,
+    /// `None` where each tuple is formed anew.
+    tuple: Option<TupleBuffer>,
     visibility: Option<Visibility>,
-    /// In a count scan: the rows known to match and be visible, which are counted instead of returned.
-    tally: Option<u64>,
+    ordered: Option<Box<Ordered>>,
+    /// Null unless the scan is parallel.
+    shared: *const SharedScan,
     /// Owns this state, since an abort does not end the scan.
     context: Context,
+    /// Holds the arguments while the scan starts, and then the tuple that was last formed.
     scratch: Context,
 }
 
@@ -54,15 +62,17 @@ pub unsafe extern "C-unwind" fn begin(
         let (index, context) = (Index::open(relation, Purpose::Query), Context::new(c"rdindex scan"));
         let scan = pg_sys::RelationGetIndexScan(relation, key_count, order_by_count);
         let state = State {
+            tuple: TupleBuffer::suits(&index.columns).then(TupleBuffer::default),
             index,
             scan: Scan::default(),
             is_started: false,
+            is_ours: false,
             batch: Batch::default(),
-            tuple: TupleBuffer::default(),
             visibility: None,
-            tally: None,
+            ordered: None,
+            shared: std::ptr::null(),
             context,
-            scratch: context.run(|| Context::new(c"rdindex scan keys")),
+            scratch: context.run(|| Context::new(c"rdindex scan values")),
         };
         ((*scan).opaque, (*scan).xs_itupdesc) = (context.adopt(state).cast(), (*relation).rd_att);
         scan
@@ -97,6 +107,7 @@ pub unsafe extern "C-unwind" fn end(scan: IndexScanDesc) {
         if let Some(visibility) = state.visibility.take() {
             visibility.close();
         }
+        state.ordered.iter_mut().for_each(|ordered| ordered.close());
         state.context.delete();
     }
 }
@@ -125,70 +136,122 @@ impl State {
             if (*scan).numberOfKeys > 0 && (*(*scan).xs_snapshot).snapshot_type != pg_sys::SnapshotType::SNAPSHOT_MVCC {
                 self.scan.query.doubt_all();
             }
-            if self.visibility.is_none() && ((*scan).xs_want_itup || self.tally.is_some()) {
-                self.visibility = Some(self.context.run(|| Visibility::new(scan)));
-            }
+            self.shared = parallel_scan_state(scan).map_or(self.shared, |shared| shared.cast());
             count_index_use(scan, 1, 0);
         }
-        self.scan.start();
+        if self.shared.is_null() {
+            self.scan.start()
+        } else {
+            self.scan.stop()
+        }
         self.is_started = true;
     }
 
     /// `scan` owns this state, in which the tuple stays until the next call.
     #[inline(always)]
     unsafe fn return_ready_row(&mut self, scan: IndexScanDesc) -> bool {
-        let batch = &mut self.batch;
-        let (tid, tuple): (Tid, _) = match (batch.found.get(batch.next), batch.tids.get(batch.next)) {
-            (Some(found), _) if found.is_settled && self.tuple.is_laid_out_for(found.tag) => {
-                (found.tid(), self.tuple.fill(batch.keys.get(batch.next), found.extent))
+        let (batch, width) = (&self.batch, self.index.grid.config.format.key_count);
+        let (tid, tuple): (Tid, _) = match (batch.found.get(batch.next), &mut self.tuple, batch.tids.get(batch.next)) {
+            (Some(found), Some(tuple), _) if found.is_settled && tuple.is_laid_out_for(found.tag) => {
+                let keys = batch.words.get(batch.next * width..(batch.next + 1) * width).unwrap_or_default();
+                (found.tid(), tuple.fill(keys, found.extent))
             }
-            (_, Some(&tid)) => (tid, std::ptr::null_mut()),
+            (.., Some(&tid)) => (tid, std::ptr::null_mut()),
             _ => return false,
         };
-        batch.next += 1;
         // SAFETY: by the caller's promise.
-        unsafe {
-            ((*scan).xs_heaptid, (*scan).xs_itup, (*scan).xs_recheck) =
-                (item_pointer(tid), tuple, batch.next > batch.sure)
-        };
+        unsafe { self.hand_out(scan, tid, tuple) };
         true
     }
 
-    /// Makes the next entry of an index-only scan ready to return, or passes over it if its row is not visible.
-    fn prepare_next_entry(&mut self) {
-        let (batch, visibility) = (&mut self.batch, self.visibility.as_mut().expect("entries were taken with it"));
-        let found = &mut batch.found[batch.next];
-        match if found.is_settled { Row::Visible } else { visibility.look_up(found.tid()) } {
-            Row::Visible => {
-                found.is_settled = true;
-                return self.tuple.lay_out(found.tag, &self.index.columns);
-            }
-            Row::DeadToAll => batch.dead.push(found.tid()),
-            Row::Invisible => {}
-        }
-        batch.next += 1;
+    /// `scan` owns this state.
+    #[inline(always)]
+    unsafe fn hand_out(&mut self, scan: IndexScanDesc, tid: Tid, tuple: pg_sys::IndexTuple) {
+        self.batch.next += 1;
+        let needs_recheck = self.batch.next > self.batch.sure;
+        // SAFETY: by the caller's promise.
+        unsafe {
+            ((*scan).xs_heaptid, (*scan).xs_itup, (*scan).xs_recheck) = (item_pointer(tid), tuple, needs_recheck)
+        };
     }
 
-    /// Moves on to the next cell; false at the end. `scan` owns this state.
+    /// Makes the next entry of an index-only scan ready to return, or passes over it if its row is not visible. True if
+    /// it has returned it. `scan` owns this state.
+    unsafe fn prepare_next_entry(&mut self, scan: IndexScanDesc) -> bool {
+        let (batch, visibility) = (&mut self.batch, self.visibility.as_mut().expect("entries were taken with it"));
+        let found = &mut batch.found[batch.next];
+        match (if found.is_settled { Row::Visible(()) } else { visibility.look_up(found.tid(), drop) }, &mut self.tuple)
+        {
+            (Row::Visible(()), Some(tuple)) => {
+                found.is_settled = true;
+                tuple.lay_out(found.tag, &self.index.columns);
+            }
+            (Row::Visible(()), None) => {
+                let (found, width) = (*found, self.index.grid.config.format.word_count());
+                // SAFETY: by the caller's promise, and the server is done with the last tuple.
+                unsafe {
+                    self.scratch.reset();
+                    let words = &batch.words[batch.next * width..][..width];
+                    let tuple = self.scratch.run(|| form(&self.index, &found, words, batch.cell));
+                    self.hand_out(scan, found.tid(), tuple);
+                }
+                return true;
+            }
+            (row, _) => {
+                batch.dead.extend(matches!(row, Row::DeadToAll).then_some(found.tid()));
+                batch.next += 1;
+            }
+        }
+        false
+    }
+
+    /// Moves on to the next cell, or in an ordered scan to the next entry; false at the end. What `tally` takes stays out of
+    /// the batch. `scan` owns this state.
     #[inline(never)]
-    unsafe fn refill(&mut self, scan: IndexScanDesc) -> bool {
-        if !self.is_started {
-            // SAFETY: by the caller's promise, and the scan has `numberOfKeys` keys for this index.
-            unsafe {
+    unsafe fn refill(&mut self, scan: IndexScanDesc, mut tally: Option<&mut Tally>) -> bool {
+        // SAFETY: by the caller's promise, and the scan has `numberOfKeys` keys for this index.
+        let is_index_only = unsafe {
+            if !self.is_started {
                 let keys = (0..(*scan).numberOfKeys as usize).map(|number| &*(*scan).keyData.add(number));
                 self.start(scan, |index, query| require_keys(index, keys, query));
             }
-        }
+            if self.visibility.is_none() && ((*scan).xs_want_itup || tally.is_some() || self.ordered.is_some()) {
+                self.visibility = Some(Visibility::new(scan, self.context));
+            }
+            (*scan).xs_want_itup
+        };
         self.finish_batch();
-        let (batch, mut counted) = (&mut self.batch, 0);
-        let found = self.scan.next(&self.index.grid, |matches| {
+        let Self { index, scan: grid_scan, batch, visibility, .. } = self;
+        if let (Some(ordered), Some(visibility)) = (&mut self.ordered, visibility.as_mut()) {
+            let mut reading = Reading { index, scan: grid_scan, visibility, is_index_only, context: self.context };
+            let Some(item) = index.settle(ordered.next(&mut reading)) else { return false };
+            if is_index_only {
+                batch.found.push(item.found)
+            } else {
+                batch.tids.push(item.found.tid())
+            }
+            batch.words.extend_from_slice(&item.words);
+            (batch.cell, batch.sure) = (item.cell, (!item.is_doubtful).into());
+            return true;
+        }
+        let mut tallied = 0;
+        let mut take = |matches: &Matches<'_>| {
             batch.cell = Some(matches.cell());
-            match (&mut self.visibility, self.tally) {
-                (Some(visibility), None) => {
-                    batch.take_entries(matches, self.index.grid.config.key_count > 0, visibility)?
+            match (visibility.as_mut(), tally.as_deref_mut()) {
+                (Some(visibility), _) if is_index_only => {
+                    let first = batch.count();
+                    batch.take_entries(matches, visibility)?;
+                    if visibility.has_large_map() && !self.is_ours {
+                        batch.arrange_by_map_page(first);
+                    }
                 }
-                (Some(visibility), Some(_)) if !matches.doubtful => {
-                    counted = batch.take_uncounted(matches, visibility)?
+                (Some(visibility), Some(tally)) if !matches.doubtful => {
+                    let (unsettled, mut settled) = (visibility.unsettled(matches), *matches.selection());
+                    unsettled.iter().for_each(|unsettled| settled.remove(unsettled));
+                    let unreadable =
+                        if unsettled.is_some() { tally.add(&matches.only(&settled)) } else { tally.add(matches) }?;
+                    unsettled.iter().chain(&unreadable).try_for_each(|left| batch.take_tids(&matches.only(left)))?;
+                    tallied = matches.count() - batch.count();
                 }
                 _ => batch.take_tids(matches)?,
             }
@@ -196,13 +259,19 @@ impl State {
                 batch.sure = batch.count();
             }
             Ok(())
-        });
-        if let Some(tally) = &mut self.tally {
-            *tally += counted;
-            // SAFETY: by the caller's promise.
-            unsafe { count_index_use(scan, 0, counted) };
+        };
+        // SAFETY: the shared memory outlives the scans of it.
+        let shared = unsafe { self.shared.as_ref() };
+        while !index.settle(grid_scan.next(&index.grid, &mut take)) {
+            if !shared.is_some_and(|shared| index.settle(shared.take_piece(index, grid_scan))) {
+                return false;
+            }
         }
-        self.index.settle(found)
+        if tallied > 0 {
+            // SAFETY: by the caller's promise.
+            unsafe { count_index_use(scan, 0, tallied as u64) };
+        }
+        true
     }
 }
 
@@ -224,8 +293,10 @@ unsafe extern "C-unwind" fn prepare_and_return_row(scan: IndexScanDesc) -> bool 
         }
         while !state.return_ready_row(scan) {
             if state.batch.next < state.batch.found.len() {
-                state.prepare_next_entry();
-            } else if !state.refill(scan) {
+                if state.prepare_next_entry(scan) {
+                    break;
+                }
+            } else if !state.refill(scan, None) {
                 return false;
             }
         }
@@ -244,37 +315,78 @@ pub unsafe extern "C-unwind" fn get_bitmap(scan: IndexScanDesc, bitmap: *mut pg_
         total += pointers.len() as i64;
     };
     // SAFETY: PostgreSQL passes a live scan.
-    while unsafe { next_tids(scan, &mut add) } {}
+    while unsafe { ScanHandle::new(scan).next_tids(None, &mut add) } {}
     total
 }
 
-/// Shows `visit` the TIDs of the next cell, and whether they need a recheck; false at the end.
-/// `scan` is a live scan on an rdindex, and is not index-only.
-pub unsafe fn next_tids(scan: IndexScanDesc, mut visit: impl FnMut(&[Tid], bool)) -> bool {
-    // SAFETY: by the caller's promise.
-    let (is_found, Batch { tids, sure, .. }) = unsafe { (state_of(scan).refill(scan), &state_of(scan).batch) };
-    for (tids, is_doubtful) in [(&tids[..*sure], false), (&tids[*sure..], true)] {
-        if !tids.is_empty() {
-            visit(tids, is_doubtful);
-        }
+/// What our own plan nodes can ask of a scan, beyond what the server can.
+#[derive(Clone, Copy)]
+pub struct ScanHandle(IndexScanDesc);
+
+impl ScanHandle {
+    /// `scan` is on an rdindex, and is not ended while the result is used.
+    pub unsafe fn new(scan: IndexScanDesc) -> Self {
+        Self(scan)
     }
-    is_found
-}
 
-/// Gives a scan without keys the conditions that `require` adds. `scan` is on an rdindex, and has just been rescanned.
-pub unsafe fn start_with(scan: IndexScanDesc, require: impl FnOnce(&Index, &mut Query) -> grid::Result<()>) {
-    // SAFETY: by the caller's promise.
-    unsafe { state_of(scan).start(scan, require) }
-}
+    fn with_state<T>(self, work: impl FnOnce(&mut State) -> T) -> T {
+        // SAFETY: by the promise of `new`. No callback that a method takes uses the scan.
+        work(unsafe { state_of(self.0) })
+    }
 
-/// Makes a plain index scan count the rows that it need not return. `scan` is on an rdindex and not yet under way.
-pub unsafe fn start_tally(scan: IndexScanDesc) {
-    // SAFETY: by the caller's promise.
-    unsafe { state_of(scan).tally = Some(0) }
-}
+    /// Gives a scan without keys, which has just been rescanned, the conditions that `require` adds.
+    pub fn start(self, require: impl FnOnce(&Index, &mut Query) -> grid::Result<()>) {
+        // SAFETY: the scan owns its state.
+        self.with_state(|state| unsafe {
+            state.is_ours = true;
+            state.start(self.0, require)
+        })
+    }
 
-/// The rows counted since the last call. `scan` is as for `start_tally`, and not yet ended.
-pub unsafe fn take_tally(scan: IndexScanDesc) -> u64 {
-    // SAFETY: by the caller's promise.
-    unsafe { state_of(scan).tally.as_mut().map_or(0, std::mem::take) }
+    /// Has a scan that has just been started, and is not parallel, give its rows in order.
+    pub fn order_by(self, order: Order, sides: impl FnOnce() -> Sides) {
+        self.with_state(|state| {
+            let ordered = state.ordered.get_or_insert_with(|| Box::new(Ordered::new(sides())));
+            state.index.settle(ordered.start(order, &mut state.scan));
+        })
+    }
+
+    /// Makes it a part of a parallel scan from its next start on. `shared` has been reset, and outlives that.
+    pub unsafe fn share(self, shared: *const SharedScan) {
+        self.with_state(|state| state.shared = shared)
+    }
+
+    /// Shows `visit` the TIDs of the next cell that `tally` does not take, and whether they need a recheck; false at the
+    /// end. The scan is not index-only.
+    pub fn next_tids(self, tally: Option<&mut Tally>, mut visit: impl FnMut(&[Tid], bool)) -> bool {
+        self.with_state(|state| {
+            // SAFETY: the scan owns its state.
+            let (is_found, Batch { tids, sure, .. }) = (unsafe { state.refill(self.0, tally) }, &state.batch);
+            for (tids, is_doubtful) in [(&tids[..*sure], false), (&tids[*sure..], true)] {
+                if !tids.is_empty() {
+                    visit(tids, is_doubtful);
+                }
+            }
+            is_found
+        })
+    }
+
+    /// Shows `visit` the place in the index and the value of each of a group's `columns`. They last until the next call.
+    pub fn group_values(
+        self,
+        group: &Group<'_>,
+        columns: &[usize],
+        mut visit: impl FnMut(usize, Option<pg_sys::Datum>),
+    ) {
+        self.with_state(|State { index, scratch, .. }| {
+            let value = |&column: &usize| {
+                visit(index.columns.position(column), column_datum(index, column, (group.tag, group.words), None))
+            };
+            // SAFETY: the context is the scan's own.
+            unsafe {
+                scratch.reset();
+                scratch.run(|| columns.iter().for_each(value));
+            }
+        })
+    }
 }

@@ -43,7 +43,7 @@ pub unsafe fn lock_query(index: &Index, query: &Query, snapshot: Snapshot) {
     if is_serializable() && unsafe { (*snapshot).snapshot_type } == pg_sys::SnapshotType::SNAPSHOT_MVCC {
         let relation = index.relation();
         // SAFETY: the index is open.
-        for lock in choose_locks(unsafe { (*relation).rd_id }, query, index.grid.config.key_count) {
+        for lock in choose_locks(unsafe { (*relation).rd_id }, query, index.grid.config.format.key_count) {
             // SAFETY: any number but `InvalidBlockNumber` will do, and the boundary catches the error.
             unsafe { pg_guard_ffi_boundary(|| PredicateLockPage(relation, lock, snapshot)) };
         }
@@ -65,7 +65,7 @@ fn choose_locks(index: Oid, query: &Query, key_count: usize) -> impl Iterator<It
 pub fn check_entry(index: &Index, entry: &Entry) {
     if is_serializable() {
         let locks = LocksOn(index);
-        locks.conflict_with_readers_of(entry, index.grid.config.key_count);
+        locks.conflict_with_readers_of(entry, index.grid.config.format.key_count);
         // The lock on the whole index goes last, since a promotion takes it before it drops the others.
         locks.conflict(pg_sys::InvalidBlockNumber);
     }

@@ -2,8 +2,9 @@
 
 use super::Strategy;
 use crate::condition::KeyKind;
-use crate::pg::index::{KeyType, SUPPORT_FUNCTION};
+use crate::pg::columns::SUPPORT_FUNCTION;
 use crate::pg::range::RangeType;
+use crate::pg::scalar::Scalar;
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Datum, IndexAMProperty, Oid};
 use std::ffi::c_char;
@@ -17,8 +18,7 @@ pub unsafe extern "C-unwind" fn property(
     result: *mut bool,
     _is_null: *mut bool,
 ) -> bool {
-    let is_refused = matches!(property, IndexAMProperty::AMPROP_CAN_UNIQUE | IndexAMProperty::AMPROP_CAN_INCLUDE)
-        && index == Oid::INVALID;
+    let is_refused = property == IndexAMProperty::AMPROP_CAN_UNIQUE && index == Oid::INVALID;
     if is_refused {
         // SAFETY: PostgreSQL passes a place for the answer.
         unsafe { *result = false };
@@ -55,12 +55,14 @@ fn has_support_function(family: Oid, input: Oid, result: Oid) -> bool {
 }
 
 fn faults(family: Oid, input: Oid) -> Vec<String> {
-    let (operators, range, key) = (operators_of(family), RangeType::from_oid(input), KeyType::from_oid(input));
-    // Release 0.1.0 made the integer classes with equality alone.
-    let (needed, allowed): (&[Strategy], &[Strategy]) = match key.kind() {
+    let (operators, range) = (operators_of(family), RangeType::from_oid(input));
+    let is_range = range.is_some() || [pg_sys::ANYRANGEOID, pg_sys::ANYMULTIRANGEOID].contains(&input);
+    // Release 0.1.0 made the classes for keys with equality alone. Only the built-in ranges have a duration.
+    let (needed, allowed): (&[Strategy], &[Strategy]) = match Scalar::of(input) {
         _ if range.is_some() => (&Strategy::ON_RANGES, &Strategy::ON_RANGES),
-        KeyKind::Ordered(_) => (&[Strategy::Equal], &Strategy::COMPARISONS),
-        _ => (&[Strategy::Equal], &[Strategy::Equal]),
+        _ if is_range => (&Strategy::ON_RANGES[..10], &Strategy::ON_RANGES[..10]),
+        Some(_) => (&[Strategy::Equal], &Strategy::COMPARISONS),
+        None => (&[Strategy::Equal], &[Strategy::Equal, Strategy::NotEqual]),
     };
     let mut faults = Vec::new();
     for operator in &operators {
@@ -70,23 +72,27 @@ fn faults(family: Oid, input: Oid) -> Vec<String> {
         {
             faults.push(format!("has an operator with the invalid strategy {number}"));
         }
-        let is_time = |oid: Oid| match KeyType::from_oid(oid).kind() {
-            KeyKind::Ordered(element) => Some(element.is_time()),
-            _ => None,
-        };
         let (left, right) = (operator.amoplefttype, operator.amoprighttype);
-        if range.is_none() && left != right && (is_time(left).is_none() || is_time(left) != is_time(right)) {
-            faults.push("compares keys of different types that are not both integers or both times".into());
+        let are_comparable = match [left, right].map(|side| Scalar::of(side).map(Scalar::kind)) {
+            [Some(KeyKind::Ordered(left)), Some(KeyKind::Ordered(right))] => left.is_time() == right.is_time(),
+            [Some(KeyKind::Float), Some(KeyKind::Float)] => true,
+            _ => is_range || left == right,
+        };
+        if !are_comparable {
+            faults
+                .push("compares keys of different types that are not both integers, both floats or both times".into());
         }
     }
     for &strategy in needed {
-        if !operators.iter().any(|operator| {
-            operator.amopstrategy == strategy as i16 && (range.is_some() || operator.amoplefttype == input)
-        }) {
+        if !operators
+            .iter()
+            .any(|operator| operator.amopstrategy == strategy as i16 && (is_range || operator.amoplefttype == input))
+        {
             faults.push(format!("lacks an operator for strategy {}", strategy as i16));
         }
     }
-    let result = range.map(RangeType::duration_oid).or(key.is_hashed().then_some(pg_sys::INT4OID));
+    let result =
+        range.map(RangeType::duration_oid).or((!is_range && Scalar::of(input).is_none()).then_some(pg_sys::INT4OID));
     if result.is_some_and(|result| !has_support_function(family, input, result)) {
         faults.push(format!("lacks a valid support function {SUPPORT_FUNCTION}"));
     }

@@ -1,6 +1,6 @@
 //! A translated condition. Negations have been pushed into its atoms, and its arguments are known by number.
 
-use super::definition::{Brackets, KeyKind};
+use super::definition::{Brackets, KeyKind, Layout, Storage};
 use serde::{Deserialize, Serialize};
 use std::cmp::Ordering;
 
@@ -215,6 +215,12 @@ pub enum Condition {
         kind: KeyKind,
         check: Check,
     },
+    /// On a key or filter that is a range.
+    OtherRange {
+        position: usize,
+        layout: Layout,
+        atom: Atom,
+    },
     Period(Atom),
 }
 
@@ -239,6 +245,12 @@ pub struct Clause {
     pub is_native: bool,
 }
 
+impl Clause {
+    pub fn is_on_period(&self) -> bool {
+        self.conditions.iter().any(|(target, _)| *target == Target::Period)
+    }
+}
+
 /// What an argument is to the period.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -261,11 +273,27 @@ impl Condition {
         }
     }
 
+    /// Whether every row that it finds needs a recheck, in an index that stores its period so.
+    pub fn is_only_covered(&self, period: &Layout) -> bool {
+        let mut is_covered = false;
+        let is_hull = |layout: &Layout| matches!(layout.storage, Storage::Placed(cover) if cover.is_hull);
+        self.for_each_leaf(&mut |leaf| {
+            is_covered |= match leaf {
+                Self::Key { kind: KeyKind::Hashed, check, .. } => check.argument().is_some(),
+                Self::OtherRange { layout, atom: Atom::Range { .. }, .. } => is_hull(layout),
+                Self::Period(Atom::Range { .. }) => is_hull(period),
+                _ => false,
+            }
+        });
+        is_covered
+    }
+
     /// Shows `visit` each argument that is an array.
     pub fn for_each_list(&self, visit: &mut impl FnMut(usize)) {
         self.for_each_leaf(&mut |leaf| {
             let (quantifier, argument) = match *leaf {
-                Self::Period(Atom::Range { quantifier, argument, .. }) => (quantifier, argument),
+                Self::Period(Atom::Range { quantifier, argument, .. })
+                | Self::OtherRange { atom: Atom::Range { quantifier, argument, .. }, .. } => (quantifier, argument),
                 Self::Key { check, .. } | Self::Period(Atom::Side { check, .. } | Atom::Length { check, .. }) => {
                     match check {
                         Check::Compare { quantifier, argument, .. } | Check::Among { quantifier, argument, .. } => {
@@ -286,6 +314,7 @@ impl Condition {
         self.for_each_leaf(&mut |leaf| match leaf {
             Self::Gate { argument, .. } => visit(*argument, Role::Other),
             Self::Key { check, .. } => check.argument().into_iter().for_each(|argument| visit(argument, Role::Other)),
+            Self::OtherRange { atom, .. } => atom.for_each_argument(&mut |argument, _| visit(argument, Role::Other)),
             Self::Period(atom) => atom.for_each_argument(visit),
             Self::All(_) | Self::Any(_) => {}
         });

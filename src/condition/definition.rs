@@ -88,6 +88,19 @@ pub enum Storage {
     /// A range that the index makes from a start and an end.
     Constructor(Brackets),
     Pair,
+    /// A range or multirange of another type, with a number for each bound.
+    Placed(Cover),
+}
+
+/// How a placed range may differ from the value that it stands for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Cover {
+    /// It runs from the beginning to the end of a multirange.
+    pub is_hull: bool,
+    /// Different values may have one number, and so both brackets are inclusive.
+    pub is_rounded: bool,
+    /// The type is discrete in a way of its own, so that ranges with a gap between their numbers may be adjacent.
+    pub has_steps: bool,
 }
 
 /// What an index on `coalesce(column, x)` holds in place of NULL.
@@ -110,13 +123,20 @@ pub struct Layout {
 pub enum KeyKind {
     /// Stored as such an element, and so in order.
     Ordered(Element),
-    /// Stored as a number that tells equal values from others.
+    Float,
+    /// Stored as a number in its type's order, which may take two words.
     Exact,
+    /// Stored as a number that only tells equal values from others.
+    Enum,
     Hashed,
+    Range(Layout),
+    /// Takes no conditions.
+    Included,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Definition {
+    /// Every column but the period: the keys, the filters and those that are included.
     pub keys: Vec<KeyKind>,
     pub layout: Layout,
 }

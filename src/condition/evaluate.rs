@@ -2,17 +2,19 @@
 
 use super::atom::{Atom, Clause, Condition, Fallback, Quantifier, Side, Target, View};
 use super::check::{Threshold, allowed};
-use super::definition::{Element, KeyKind, Layout, StandIn};
+use super::definition::{Layout, StandIn, Storage};
+use super::keys::Set;
 use super::lengths::{find_lengths, find_order};
-use super::ranges::{find_constructed, find_overlaps, related, single_window};
+use super::ranges::{doubts_of, find_constructed, find_overlaps, related, single_window};
 use super::rows::{Found, Rows};
 use super::value::{Arguments, Value};
-use crate::grid::{Area, Query, Result, Shapes, Values, Window};
+use crate::grid::{Area, Demand, Query, Result, Schema, Shapes, Values, Width, Window};
 
 /// An `AND` of unions that would have more parts than this, and than they have together, is covered instead.
 const MOST_PARTS: usize = 512;
 
 pub struct Evaluator<'a> {
+    pub schema: &'a Schema,
     pub layout: &'a Layout,
     pub arguments: &'a dyn Arguments,
     pub query: &'a mut Query,
@@ -29,8 +31,7 @@ impl Evaluator<'_> {
     #[inline]
     pub fn require(&mut self, target: Target, condition: &Condition) -> Result<()> {
         if let Target::Key(position) = target {
-            let values = self.key_values(condition)?;
-            return self.query.require_key(position, values);
+            return self.require_column(position, condition);
         }
         // The commonest lookups take microseconds, so they go without allocating.
         if let Condition::Period(Atom::Range {
@@ -40,6 +41,7 @@ impl Evaluator<'_> {
             argument,
             wanted: true,
         }) = *condition
+            && !matches!(self.layout.storage, Storage::Placed(_))
             && let value @ (Value::Range(..) | Value::Element(..)) = self.arguments.value(argument)
             && let Some(window) = value.hull().and_then(|period| single_window(operator, period))
         {
@@ -69,38 +71,49 @@ impl Evaluator<'_> {
         Some(rest)
     }
 
-    fn key_values(&mut self, condition: &Condition) -> Result<Values> {
+    /// The index as it is now says how wide the column is: a plan may be older than a `REINDEX` that made a `uuid` exact.
+    fn require_column(&mut self, position: usize, condition: &Condition) -> Result<()> {
+        let demand = match self.schema.places()[position].width {
+            Width::Words { compared: 2, .. } => Demand::Wide(self.key_values(condition)?),
+            Width::Words { .. } => Demand::Word(self.key_values(condition)?),
+            Width::Range => {
+                let (mut own, mut scratch) = (*self.layout, Query::default());
+                condition.for_each_leaf(&mut |leaf| {
+                    if let Condition::OtherRange { layout, .. } = leaf {
+                        own = *layout;
+                    }
+                });
+                let area = Evaluator { layout: &own, query: &mut scratch, ..*self }.area(condition)?;
+                Demand::Range(area, scratch.doubts().clone())
+            }
+        };
+        self.query.require_column(self.schema, position, demand, &|| self.arguments.pause())
+    }
+
+    fn key_values<S: Set>(&mut self, condition: &Condition) -> Result<S> {
         match *condition {
             Condition::All(ref parts) => match self.unsettled(parts, false) {
                 Some(parts) => {
-                    parts.into_iter().try_fold(Values::ANY, |all, part| all.intersection(&self.key_values(part)?))
+                    parts.into_iter().try_fold(S::every(true), |all, part| all.both(&self.key_values(part)?))
                 }
-                None => Ok(Values::NONE),
+                None => Ok(S::every(false)),
             },
             Condition::Any(ref parts) => match self.unsettled(parts, true) {
                 Some(parts) => {
-                    let sets: Vec<Values> =
-                        parts.into_iter().map(|part| self.key_values(part)).collect::<Result<_>>()?;
-                    Values::union(&sets, &|| self.arguments.pause())
+                    let sets: Vec<S> = parts.into_iter().map(|part| self.key_values(part)).collect::<Result<_>>()?;
+                    S::any(&sets, &|| self.arguments.pause())
                 }
-                None => Ok(Values::ANY),
+                None => Ok(S::every(true)),
             },
-            Condition::Gate { argument, wanted } => {
-                Ok(if self.is_open(argument, wanted) { Values::ANY } else { Values::NONE })
-            }
-            Condition::Key { kind, check, .. } => {
-                let element = if let KeyKind::Ordered(element) = kind { element } else { Element::Int8 };
-                let place = |value: &Value| Threshold::among(element, value, self.arguments);
-                let Some(allowed) = allowed(check, self.arguments, &place)? else { return Ok(Values::NONE) };
-                if kind == KeyKind::Hashed && check.argument().is_some() || !allowed.unsure.is_none() {
+            Condition::Gate { argument, wanted } => Ok(S::every(self.is_open(argument, wanted))),
+            Condition::Key { position, kind, check } => {
+                let (values, is_cover) = S::passing(position, kind, check, self.arguments)?;
+                if is_cover {
                     self.query.doubt_all();
                 }
-                if allowed.unsure.is_none() {
-                    return Ok(allowed.values);
-                }
-                Values::union(&[allowed.values, allowed.unsure], &|| self.arguments.pause())
+                Ok(values)
             }
-            Condition::Period(_) => Ok(Values::ANY),
+            Condition::Period(_) | Condition::OtherRange { .. } => Ok(S::every(true)),
         }
     }
 
@@ -129,7 +142,7 @@ impl Evaluator<'_> {
                 Ok(if self.is_open(argument, wanted) { everything() } else { Area::default() })
             }
             Condition::Key { .. } => Ok(everything()),
-            Condition::Period(ref atom) => self.atom_area(atom),
+            Condition::Period(ref atom) | Condition::OtherRange { ref atom, .. } => self.atom_area(atom),
         }
     }
 
@@ -148,7 +161,12 @@ impl Evaluator<'_> {
         let (view, found) = match *atom {
             Atom::Shapes(shapes) => return Ok(Window::shapes(Shapes(shapes)).into()),
             Atom::Range { made, operator, quantifier, argument, wanted } => {
-                let area = related(operator, quantifier, argument, wanted, arguments)?;
+                let cover = if let Storage::Placed(cover) = self.layout.storage { Some(cover) } else { None };
+                let area = related((operator, cover), quantifier, argument, wanted, arguments)?;
+                if let Some(cover) = cover {
+                    let value = (quantifier == Quantifier::One).then(|| arguments.value(argument));
+                    self.query.doubt(doubts_of(cover, operator, value));
+                }
                 let Some((view, brackets)) = made else { return Ok(area) };
                 let (windows, are_exact) = area.as_windows(MOST_PARTS / 2);
                 if !are_exact {

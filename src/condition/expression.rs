@@ -57,3 +57,38 @@ pub enum Expr {
     Call(Function, Vec<Self>),
     Unknown,
 }
+
+impl Expr {
+    fn parts(&self) -> &[Self] {
+        match self {
+            Self::And(parts) | Self::Or(parts) | Self::Call(_, parts) => parts,
+            Self::Not(inner) | Self::IsTrue(inner) | Self::IsNull(inner) => std::slice::from_ref(inner),
+            Self::Compare(.., sides) | Self::Relate(.., sides) | Self::Lasts(_, sides) => &sides[..],
+            Self::Column(_) | Self::Argument(..) | Self::Unknown => &[],
+        }
+    }
+
+    pub(super) fn first_column(&self) -> Option<Column> {
+        if let Self::Column(column) = *self { Some(column) } else { self.parts().iter().find_map(Self::first_column) }
+    }
+
+    /// As an index would read it that has this column for its period, and no other.
+    pub(super) fn with_period(&self, period: Column) -> Self {
+        let all = |parts: &[Self]| parts.iter().map(|part| part.with_period(period)).collect();
+        let both = |sides: &[Self; 2]| Box::new(sides.each_ref().map(|side| side.with_period(period)));
+        match self {
+            Self::Column(column) if *column == period => Self::Column(Column::Range),
+            Self::Column(_) | Self::Unknown => Self::Unknown,
+            Self::Argument(..) => self.clone(),
+            Self::And(parts) => Self::And(all(parts)),
+            Self::Or(parts) => Self::Or(all(parts)),
+            Self::Call(function, parts) => Self::Call(*function, all(parts)),
+            Self::Not(inner) => Self::Not(Box::new(inner.with_period(period))),
+            Self::IsTrue(inner) => Self::IsTrue(Box::new(inner.with_period(period))),
+            Self::IsNull(inner) => Self::IsNull(Box::new(inner.with_period(period))),
+            Self::Compare(test, quantifier, sides) => Self::Compare(*test, *quantifier, both(sides)),
+            Self::Relate(operator, quantifier, sides) => Self::Relate(*operator, *quantifier, both(sides)),
+            Self::Lasts(quantifier, sides) => Self::Lasts(*quantifier, both(sides)),
+        }
+    }
+}

@@ -10,7 +10,7 @@ use std::cmp::Ordering;
 
 /// Past every finite length, and then the infinite interval.
 const LONGEST: i128 = (1 << 64) + 1;
-const INFINITE: i128 = LONGEST + 1;
+pub const INFINITE: i128 = LONGEST + 1;
 const ORDERS: [Ordering; 3] = [Ordering::Less, Ordering::Equal, Ordering::Greater];
 
 fn threshold(element: Element, value: &Value) -> Option<Threshold> {

@@ -9,17 +9,24 @@ mod check;
 mod definition;
 mod evaluate;
 mod expression;
+mod keys;
 mod lengths;
+mod measure;
 mod ranges;
 mod rows;
 #[cfg(test)]
 mod tests;
+mod totals;
 mod translate;
 mod value;
 
 pub use atom::{Atom, Check, Clause, Condition, Form, Quantifier, RangeOperator, Role, Side, Target, Test, View};
-pub use definition::{Brackets, Definition, Element, KeyKind, Layout, StandIn, Storage};
+pub use definition::{Brackets, Cover, Definition, Element, KeyKind, Layout, StandIn, Storage};
 pub use evaluate::Evaluator;
 pub use expression::{Column, Expr, Function};
-pub use translate::translate;
-pub use value::{Arguments, DAY, Interval, Kind, Multirange, SECOND, Value};
+pub use keys::{float_of_word, float_word};
+pub use lengths::INFINITE;
+pub use measure::{Direction, Measure, Order, Ruler};
+pub use totals::{Group, Quantity, Sums, Tally};
+pub use translate::{measure_of, translate};
+pub use value::{Arguments, DAY, Interval, Kind, Multirange, Operand, SECOND, Value};

@@ -2,10 +2,10 @@
 
 use super::atom::{Quantifier, RangeOperator, Side, Test};
 use super::check::Threshold;
-use super::definition::{Brackets, Element, GREATEST, LEAST};
+use super::definition::{Brackets, Cover, Element, GREATEST, LEAST};
 use super::rows::{Found, Rows};
 use super::value::{Arguments, Value};
-use crate::grid::{Area, Bracket, Form, Period, Result, Series, Shapes, Span, Unsorted, Values, Window};
+use crate::grid::{Area, Bound, Bracket, Form, Period, Result, Series, Shapes, Span, Unsorted, Values, Window};
 use std::cell::RefCell;
 use std::rc::Rc;
 
@@ -29,6 +29,7 @@ pub fn single_window(operator: RangeOperator, period: Period) -> Option<Window> 
 /// Gathers the ranges with which one operator compares.
 struct Gathered {
     operator: RangeOperator,
+    cover: Option<Cover>,
     /// Holds what needs no list. Each window that is added lies inside or around the others.
     plain: Area,
     list: Unsorted,
@@ -43,8 +44,27 @@ impl Gathered {
     }
 
     fn add(&mut self, value: &Value) -> Result<()> {
-        let Some(hull) = value.hull() else { return Ok(()) };
+        let Some(mut hull) = value.hull() else { return Ok(()) };
+        let is_apart = matches!(self.operator, RangeOperator::Before | RangeOperator::After | RangeOperator::Adjacent);
+        if let (Period::Range(lower, upper), true) =
+            (&mut hull, is_apart && self.cover.is_some_and(|own| own.is_rounded))
+        {
+            // Ranges that lie apart may still have a number in common.
+            for bound in [lower, upper] {
+                if let Bound::At { inclusive, .. } = bound {
+                    *inclusive = false;
+                }
+            }
+        }
         match (self.operator, hull.positions()) {
+            (RangeOperator::Within, Some((lower, upper))) if self.cover.is_some_and(|own| own.is_hull) => {
+                self.add_plain(Window::EMPTY);
+                self.list.push(lower, upper)
+            }
+            (RangeOperator::Adjacent, _) if self.cover.is_some_and(|own| own.has_steps) => {
+                self.add_plain(Window::shapes(Shapes::RANGES));
+                Ok(())
+            }
             (RangeOperator::Overlaps | RangeOperator::Within, _) => {
                 if self.operator == RangeOperator::Within {
                     self.add_plain(Window::EMPTY);
@@ -86,15 +106,16 @@ impl Gathered {
 }
 
 /// The ranges for which the operator gives `wanted`. That is false only for an argument that makes no long list.
+/// With `cover`, it is true, and the result covers the stored ranges of such values.
 pub fn related(
-    operator: RangeOperator,
+    (operator, cover): (RangeOperator, Option<Cover>),
     quantifier: Quantifier,
     argument: usize,
     wanted: bool,
     arguments: &dyn Arguments,
 ) -> Result<Area> {
     let (list, beginnings) = Default::default();
-    let gathered = RefCell::new(Gathered { operator, plain: Area::default(), list, beginnings });
+    let gathered = RefCell::new(Gathered { operator, cover, plain: Area::default(), list, beginnings });
     if quantifier == Quantifier::One {
         match arguments.value(argument) {
             Value::Null => return Ok(Area::default()),
@@ -110,6 +131,23 @@ pub fn related(
     }
     let not_null = Area::from(Window::shapes(Shapes::ALL.without(Shapes::NULL)));
     Ok(area.windows().fold(not_null, |rest, window| rest.intersection(&window.complement().into_iter().collect())))
+}
+
+/// Where a stored range does not tell what an operator gives. `value` is its argument, unless that is an array.
+pub fn doubts_of(cover: Cover, operator: RangeOperator, value: Option<Value>) -> Area {
+    let is_vague = cover.is_hull || cover.has_steps && operator == RangeOperator::Adjacent;
+    match value {
+        _ if !is_vague && !cover.is_rounded => Area::default(),
+        // Bounds with different numbers compare as those do.
+        Some(Value::Range(_, Period::Range(lower, upper))) if !is_vague => {
+            let ties = |bound: Bound| match bound {
+                Bound::At { value, .. } => [Window::starting, Window::ending].map(|at| at(value.into(), value.into())),
+                Bound::Absent => [Window::NONE; 2],
+            };
+            [lower, upper].into_iter().flat_map(ties).collect()
+        }
+        _ => Window::ALL.into(),
+    }
 }
 
 /// The rows from whose start and end a constructor makes a range in one of `windows`.

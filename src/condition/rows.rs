@@ -147,7 +147,7 @@ impl Rows {
                 let length = length.map(|length| length.mapped(|length| length + upper - lower)).transpose()?;
                 Ok(ranges(&shifted(start, lower)?, &shifted(end, upper)?, length.as_ref(), Shapes::RANGES))
             }
-            Storage::Range | Storage::Constructor(_) => {
+            Storage::Range | Storage::Constructor(_) | Storage::Placed(_) => {
                 let mut area = ranges(start, end, length, Shapes::RANGES);
                 area.add_window(without_sides(Shapes::EMPTY.or(Shapes::NULL)));
                 Ok(area)

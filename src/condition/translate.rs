@@ -3,8 +3,9 @@
 use super::atom::{
     Atom, Check, Clause, Condition, Fallback, Form, Offset, Quantifier, RangeOperator, Side, Target, Test, View,
 };
-use super::definition::{Brackets, Definition, Element, KeyKind, Storage};
+use super::definition::{Brackets, Definition, Element, KeyKind, Layout, Storage};
 use super::expression::{Column, Expr, Function};
+use super::measure::{Dimension, Measure};
 use super::value::Kind;
 use crate::grid::Shapes;
 
@@ -19,7 +20,11 @@ pub fn translate(definition: &Definition, clause: &Expr, raises: bool) -> Option
         [only] if is_exact => vec![(only, whole)],
         _ => targets.iter().filter_map(|&target| Some((target, projected(&whole, target)?))).collect(),
     };
-    let is_native = is_exact && translator.is_native(clause);
+    let is_native = is_exact
+        && match translator.other_range(clause) {
+            Some((_, layout, seen)) => is_native(&layout, &seen),
+            None => is_native(&definition.layout, clause),
+        };
     (!conditions.is_empty()).then_some(Clause {
         conditions,
         is_exact,
@@ -29,9 +34,18 @@ pub fn translate(definition: &Definition, clause: &Expr, raises: bool) -> Option
     })
 }
 
+/// The start, end or length that `expr` is. If it is a length in seconds, also the arguments by which it is scaled.
+pub fn measure_of(definition: &Definition, expr: &Expr) -> Option<(Measure, Option<Vec<usize>>)> {
+    let translator = Translator { definition, is_exact: true, may_fail: false };
+    match translator.term(expr) {
+        Some(term) => Some((Measure::new(term.view(), Dimension::Side(term.side))?, None)),
+        None => translator.length(expr).and_then(|(view, form)| Measure::of_length(view, form)),
+    }
+}
+
 fn target_of(leaf: &Condition) -> Option<Target> {
     match leaf {
-        Condition::Key { position, .. } => Some(Target::Key(*position)),
+        Condition::Key { position, .. } | Condition::OtherRange { position, .. } => Some(Target::Key(*position)),
         Condition::Period(_) => Some(Target::Period),
         _ => None,
     }
@@ -105,7 +119,24 @@ impl Translator<'_> {
         }
     }
 
+    fn is_placed(&self) -> bool {
+        matches!(self.definition.layout.storage, Storage::Placed(_))
+    }
+
+    /// The key or filter that `expr` is about, if that is a range, and `expr` as if that were the period.
+    fn other_range(&self, expr: &Expr) -> Option<(usize, Layout, Expr)> {
+        let column @ Column::Key(position) = expr.first_column()? else { return None };
+        let KeyKind::Range(layout) = self.definition.keys[position] else { return None };
+        Some((position, layout, expr.with_period(column)))
+    }
+
     fn leaf(&mut self, expr: &Expr, wanted: bool) -> Option<Condition> {
+        if let Some((position, layout, seen)) = self.other_range(expr) {
+            let mut own = Translator { definition: &Definition { keys: Vec::new(), layout }, ..*self };
+            let condition = own.leaf(&seen, wanted)?;
+            (self.is_exact, self.may_fail) = (own.is_exact, own.may_fail);
+            return Some(on_other_range(condition, position, layout));
+        }
         let shapes = |flagged: Shapes, others: Shapes| {
             Some(Condition::Period(Atom::Shapes(if wanted { flagged } else { others.without(flagged) }.0)))
         };
@@ -167,9 +198,11 @@ impl Translator<'_> {
         if let Expr::Column(Column::Key(position)) = *operand {
             let key = self.definition.keys[position];
             let is_usable = match (key, check) {
+                (KeyKind::Range(_) | KeyKind::Included, _) => false,
                 (_, Check::IsNull(_)) | (KeyKind::Exact, Check::Is(_)) => true,
                 (KeyKind::Ordered(element), _) => kind.is_some_and(|kind| are_comparable(element, kind)),
-                (KeyKind::Exact, Check::Compare { test: Test::Equal | Test::NotEqual, .. })
+                (KeyKind::Float, Check::Compare { .. }) => matches!(kind, Some(Kind::Float4 | Kind::Float8)),
+                (KeyKind::Exact | KeyKind::Enum, Check::Compare { .. })
                 | (
                     KeyKind::Hashed,
                     Check::Compare { test: Test::Equal, quantifier: Quantifier::One | Quantifier::Any, .. },
@@ -216,6 +249,15 @@ impl Translator<'_> {
             }
             _ => return None,
         };
+        if self.is_placed() && *operand == Expr::Column(Column::Range) {
+            return (wanted && matches!(kind, Kind::Placed(..))).then_some(Condition::Period(Atom::Range {
+                made: None,
+                operator,
+                quantifier,
+                argument,
+                wanted,
+            }));
+        }
         let Some((view, brackets)) = self.range(operand) else {
             let is_range = matches!(kind, Kind::Range(_) | Kind::Multirange(_) | Kind::DurationRange);
             let check = Some(Check::Among { wanted, quantifier, argument });
@@ -298,6 +340,7 @@ impl Translator<'_> {
     /// The indexed range, or one that the query constructs from the start and the end with these brackets.
     fn range(&self, expr: &Expr) -> Option<(View, Option<Brackets>)> {
         match expr {
+            _ if self.is_placed() => None,
             Expr::Column(Column::Range) => Some((View { is_of_bounds: true, ..View::default() }, None)),
             Expr::Call(Function::Constructor(element, brackets), sides) if *element == self.element() => {
                 let both = self.both([sides.first()?, sides.get(1)?])?;
@@ -330,6 +373,7 @@ impl Translator<'_> {
             })
         };
         match expr {
+            _ if self.is_placed() => None,
             Expr::Column(Column::Side(side)) => plain(*side, false, false),
             Expr::Column(Column::Bare(side)) => plain(*side, false, true),
             Expr::Call(function, arguments) => match (function, &arguments[..]) {
@@ -374,34 +418,37 @@ impl Translator<'_> {
             };
         Condition::Period(atom)
     }
+}
 
-    fn is_native(&self, clause: &Expr) -> bool {
-        let is_pair = self.definition.layout.storage == Storage::Pair;
-        let is_column = |expr: &Expr| {
-            matches!(expr, Expr::Column(Column::Key(_) | Column::Range))
-                || is_pair && matches!(expr, Expr::Column(Column::Side(_)))
-        };
-        let is_argument = |expr: &Expr| matches!(expr, Expr::Argument(..));
-        match clause {
-            Expr::IsNull(inner) => is_column(inner),
-            Expr::Not(inner) => matches!(&**inner, Expr::IsNull(inner) if is_column(inner)),
-            Expr::Compare(test, quantifier, sides) => {
-                *test != Test::NotEqual
-                    && *quantifier != Quantifier::All
-                    && sides.iter().any(is_column)
-                    && sides.iter().any(is_argument)
-            }
-            Expr::Lasts(_, sides) => is_column(&sides[0]),
-            Expr::Relate(operator, _, sides) => {
-                match sides.iter().position(|side| *side == Expr::Column(Column::Range)) {
-                    Some(position) => {
-                        position == 0 || !matches!(operator, RangeOperator::EndsBy | RangeOperator::StartsFrom)
-                    }
-                    None => false,
-                }
-            }
-            _ => false,
+fn on_other_range(condition: Condition, position: usize, layout: Layout) -> Condition {
+    let all = |parts: Vec<Condition>| parts.into_iter().map(|part| on_other_range(part, position, layout)).collect();
+    match condition {
+        Condition::All(parts) => Condition::All(all(parts)),
+        Condition::Any(parts) => Condition::Any(all(parts)),
+        Condition::Period(atom) => Condition::OtherRange { position, layout, atom },
+        other => other,
+    }
+}
+
+fn is_native(layout: &Layout, clause: &Expr) -> bool {
+    let is_pair = layout.storage == Storage::Pair;
+    let is_column = |expr: &Expr| {
+        matches!(expr, Expr::Column(Column::Key(_) | Column::Range))
+            || is_pair && matches!(expr, Expr::Column(Column::Side(_)))
+    };
+    let is_argument = |expr: &Expr| matches!(expr, Expr::Argument(..));
+    match clause {
+        Expr::IsNull(inner) => is_column(inner),
+        Expr::Not(inner) => matches!(&**inner, Expr::IsNull(inner) if is_column(inner)),
+        Expr::Compare(_, quantifier, sides) => {
+            *quantifier != Quantifier::All && sides.iter().any(is_column) && sides.iter().any(is_argument)
         }
+        Expr::Lasts(_, sides) => is_column(&sides[0]),
+        Expr::Relate(operator, _, sides) => match sides.iter().position(|side| *side == Expr::Column(Column::Range)) {
+            Some(position) => position == 0 || !matches!(operator, RangeOperator::EndsBy | RangeOperator::StartsFrom),
+            None => false,
+        },
+        _ => false,
     }
 }
 

@@ -1,5 +1,6 @@
 //! The values that conditions compare with, and what they need to ask of the server.
 
+use super::atom::Target;
 use super::definition::Element;
 use crate::grid::{Period, Result, Span};
 use serde::{Deserialize, Serialize};
@@ -24,7 +25,17 @@ pub enum Kind {
     DurationRange,
     /// To be read as the index stores the key at this position.
     Key(usize),
+    /// To be read as the index places this range column.
+    Placed(Target, Operand),
     Other,
+}
+
+/// What a range operator may have on its other side.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Operand {
+    Element,
+    Range,
+    Multirange,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -35,15 +46,15 @@ pub struct Interval {
 }
 
 impl Interval {
-    const INFINITY: Self = Self { months: i32::MAX, days: i32::MAX, microseconds: i64::MAX };
-    const MINUS_INFINITY: Self = Self { months: i32::MIN, days: i32::MIN, microseconds: i64::MIN };
+    pub const INFINITY: Self = Self { months: i32::MAX, days: i32::MAX, microseconds: i64::MAX };
+    pub const MINUS_INFINITY: Self = Self { months: i32::MIN, days: i32::MIN, microseconds: i64::MIN };
 
     /// How PostgreSQL orders intervals: a day is 24 hours and a month 30 days. The infinite ones come out beyond all others.
     pub const fn length(self) -> i128 {
         self.microseconds as i128 + (self.days as i128 + 30 * self.months as i128) * DAY
     }
 
-    pub(super) fn is_infinite(self) -> bool {
+    pub fn is_infinite(self) -> bool {
         self == Self::INFINITY || self == Self::MINUS_INFINITY
     }
 }
@@ -70,6 +81,8 @@ pub enum Value {
     /// The bounds of a `durationrange` and whether each is inclusive; `None` if it is empty.
     Durations(Option<[Option<(Interval, bool)>; 2]>),
     Key(i64),
+    /// A key of two words.
+    Wide(i128),
 }
 
 impl Value {
@@ -109,6 +122,8 @@ pub trait Arguments {
         expect: &mut dyn FnMut(usize) -> Result<()>,
         visit: &mut dyn FnMut(Value) -> Result<()>,
     ) -> Result<bool>;
+    /// What is stored for each label of the enum at this position, in their order.
+    fn labels(&self, position: usize) -> Vec<i64>;
     /// The least and greatest offset from UTC that the time zone has around `instant`, read as UTC or local time.
     fn offsets_near(&self, instant: i128) -> Span<i128>;
     /// The greatest difference between any two of the time zone's offsets.

@@ -1,13 +1,15 @@
-//! The plan nodes: a scan that takes any translated condition, and `count(*)` above such scans.
+//! The plan nodes: a scan that takes any translated condition, and totals above such scans.
 
-mod count;
 mod explain;
+mod partial;
 mod scan;
 mod spec;
+mod totals;
 
-pub use count::COUNT_METHODS;
+pub use partial::{Aggregate, Input};
 pub use scan::SCAN_METHODS;
-pub use spec::{Mode, ScanSpec};
+pub use spec::{Duty, Expressions, Mode, ScanSpec, TotalsSpec, stored};
+pub use totals::TOTALS_METHODS;
 
 use pgrx::pg_sys;
 
@@ -39,6 +41,6 @@ pub fn register() {
     SCAN_METHODS
         .0
         .iter()
-        .chain([&COUNT_METHODS.0])
+        .chain([&TOTALS_METHODS.0])
         .for_each(|methods| unsafe { pg_sys::RegisterCustomScanMethods(methods) });
 }

@@ -4,10 +4,12 @@
 //! `ExecScan` applies the filter, projects, and rechecks rows that `FOR UPDATE` finds changed.
 
 use super::explain::explain_scan;
-use super::spec::{Mode, ScanSpec};
+use super::spec::{Duty, Expressions, Mode, ScanSpec, load};
+use super::totals::Channel;
 use super::{Methods, NO_CALLBACKS};
-use crate::am::{self, is_serializable};
-use crate::condition::Evaluator;
+use crate::am::{ScanHandle, SharedScan, Sides, is_serializable};
+use crate::condition::{Element, Evaluator, Order, Quantity, Ruler, Tally};
+use crate::grid;
 use crate::pg::arguments::{Argument, Datums};
 use crate::pg::compat::{count_index_use, index_beginscan};
 use crate::pg::error::Error;
@@ -17,7 +19,9 @@ use crate::pg::memory::Context;
 use crate::pg::page_order::PageOrder;
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, CustomScanState, Datum, ExprState, IndexScanDesc, ScanState, TupleTableSlot};
-use std::ffi::CStr;
+use std::cell::RefCell;
+use std::ffi::{CStr, c_void};
+use std::rc::Rc;
 
 const NAMES: [&CStr; 3] = [c"RdIndexScan", c"RdIndexOnlyScan", c"RdIndexPageScan"];
 const MAX_COLUMNS: usize = pg_sys::INDEX_MAX_KEYS as usize;
@@ -37,6 +41,11 @@ static EXEC_METHODS: Methods<pg_sys::CustomExecMethods> = Methods(pg_sys::Custom
     EndCustomScan: Some(end),
     ReScanCustomScan: Some(rescan),
     ExplainCustomScan: Some(explain_scan),
+    EstimateDSMCustomScan: Some(shared_size),
+    InitializeDSMCustomScan: Some(start_sharing),
+    ReInitializeDSMCustomScan: Some(start_sharing),
+    InitializeWorkerCustomScan: Some(join_sharing),
+    ShutdownCustomScan: Some(stop_sharing),
     ..NO_CALLBACKS
 });
 
@@ -83,8 +92,11 @@ struct Running {
     pages: PageOrder,
     /// Whether the index has given all its matches to `pages`.
     is_drained: bool,
-    /// For a count scan: the rows that were fetched but need not be returned.
-    tally: Option<u64>,
+    /// A row's start and end, if an ordered scan may need them.
+    sides: Vec<*mut ExprState>,
+    /// Set if it adds up entries for a count scan.
+    channel: Option<Rc<RefCell<Channel>>>,
+    tally: Option<Tally>,
 }
 
 #[pg_guard]
@@ -112,7 +124,7 @@ unsafe extern "C-unwind" fn begin(node: *mut CustomScanState, executor: *mut pg_
             pg_sys::ExecAssignScanProjectionInfo(state);
             (*parent).qual = pg_sys::ExecInitQual((*plan).scan.plan.qual, parent);
         }
-        let (spec, expressions) = ScanSpec::load(plan);
+        let (spec, expressions): (ScanSpec, _) = (load(plan), Expressions::of(plan));
         let recheck = pg_sys::ExecInitQual(expressions.rechecked, parent);
         if flags & pg_sys::EXEC_FLAG_EXPLAIN_ONLY as i32 != 0 {
             return;
@@ -135,6 +147,8 @@ unsafe extern "C-unwind" fn begin(node: *mut CustomScanState, executor: *mut pg_
             is_started: false,
             pages,
             is_drained: false,
+            sides: items(expressions.ordering).skip(1).map(|side| pg_sys::ExecInitExpr(side, parent)).collect(),
+            channel: None,
             tally: None,
         };
         (*node.cast::<Node>()).running = Context::existing((*executor).es_query_cxt).adopt(running);
@@ -159,42 +173,92 @@ unsafe extern "C-unwind" fn start(node: *mut ScanState) {
             Argument::Datum(running.spec.kinds[argument], (!is_null).then_some(datum))
         };
         pg_sys::index_rescan(running.scan, std::ptr::null_mut(), 0, std::ptr::null_mut(), 0);
-        am::start_with(running.scan, |index, query| {
-            let arguments = Datums::new(index, fetch);
-            let mut evaluator = Evaluator { layout: &running.spec.layout, arguments: &arguments, query, raises: true };
-            running.spec.clauses.iter().try_for_each(|clause| evaluator.require_clause(clause))
+        let (ScanSpec { layout, clauses, duty, .. }, scan, mut order) =
+            (&running.spec, ScanHandle::new(running.scan), None);
+        scan.start(|index, query| {
+            let (schema, arguments) = (&index.columns.schema, &Datums::new(index, fetch));
+            let is_constant =
+                |quantity: &Quantity| !matches!(quantity, Quantity::Measure(one) if one.arguments().count() > 0);
+            match (duty, &mut running.tally) {
+                (Duty::Order(measure, direction), _) => {
+                    order = Some(Order::new(Ruler::new(*measure, layout, arguments), *direction))
+                }
+                (Duty::Totals(quantities, _), Some(tally)) if quantities.iter().all(is_constant) => tally.clear(),
+                (Duty::Totals(quantities, grouped), tally) if running.channel.is_some() => {
+                    *tally = Some(Tally::new(quantities, grouped, (schema, layout), arguments))
+                }
+                _ => {}
+            }
+            let mut evaluator = Evaluator { schema, layout, arguments, query, raises: true };
+            clauses.iter().try_for_each(|clause| evaluator.require_clause(clause))
         });
+        if let Some(order) = order {
+            scan.order_by(order, || sides_of_row(running.sides.clone(), context, layout.element));
+        }
         (running.is_started, running.is_drained) = (true, false);
     }
 }
 
-/// Moves on to the next page, with a new batch from the index if need be; false at the end.
+/// The expressions give such elements, and they and the context outlive the result, which is given rows of their table.
+unsafe fn sides_of_row(sides: Vec<*mut ExprState>, context: *mut pg_sys::ExprContext, element: Element) -> Sides {
+    // SAFETY: by the caller's promise. The server is done with the last row that the context held.
+    Box::new(move |row| unsafe {
+        Context::existing((*context).ecxt_per_tuple_memory).reset();
+        (*context).ecxt_scantuple = row;
+        [0, 1].map(|side| {
+            let mut is_null = false;
+            let value = pg_sys::ExecEvalExprSwitchContext(sides[side], context, &mut is_null);
+            (!is_null).then(|| element.element(value))
+        })
+    })
+}
+
+#[repr(C)]
+enum Step {
+    Page,
+    /// The slot has a row that stands for a group of tallied entries.
+    Group,
+    End,
+}
+
+/// Moves on to the next page, with a new batch from the index if need be.
 #[pg_guard]
 #[inline(never)]
-unsafe extern "C-unwind" fn next_page(node: *mut ScanState) -> bool {
+unsafe extern "C-unwind" fn next_page(node: *mut ScanState) -> Step {
     // SAFETY: as in `begin`. The slot lets go of the last page's row first.
     unsafe {
-        let Running { pages, scan, index, is_drained, tally, .. } = &mut *(*node.cast::<Node>()).running;
-        clear((*node).ss_ScanTupleSlot);
+        let Running { spec, pages, scan, index, is_drained, channel, tally, .. } = &mut *(*node.cast::<Node>()).running;
+        let (slot, handle) = ((*node).ss_ScanTupleSlot, ScanHandle::new(*scan));
+        let fail = |cause: grid::Error| Error::of_grid(relation_name(*index), cause).raise();
+        let is_full = |tally: &Tally| tally.memory() > pg_sys::work_mem as usize * 1024;
+        clear(slot);
         while !pages.next_page() {
             pages.release();
-            if *is_drained {
-                return false;
+            if let (Some(tally), Some(channel), Duty::Totals(_, grouped)) = (tally.as_mut(), &*channel, &spec.duty)
+                && (*is_drained || tally.is_being_taken() || is_full(tally))
+                && let Some(group) = tally.take_group()
+            {
+                channel.borrow_mut().sums.extend_from_slice(group.sums);
+                store_columns(*scan, slot, |put| handle.group_values(&group, grouped, put));
+                return Step::Group;
             }
-            while !*is_drained && !pages.is_full() {
-                *is_drained = !am::next_tids(*scan, |tids, needs_recheck| {
+            if *is_drained {
+                return Step::End;
+            }
+            while !*is_drained && !pages.is_full() && !tally.as_ref().is_some_and(is_full) {
+                *is_drained = !handle.next_tids(tally.as_mut(), |tids, needs_recheck| {
                     count_index_use(*scan, 0, tids.len() as u64);
-                    pages
-                        .add(tids, needs_recheck)
-                        .unwrap_or_else(|cause| Error::of_grid(relation_name(*index), cause).raise());
+                    pages.add(tids, needs_recheck).unwrap_or_else(fail);
                 });
             }
             pages.sort();
         }
-        if let Some(tally) = tally {
-            *tally += pages.count_sure_rows();
+        if let (Some(tally), Some(channel)) = (tally.as_mut().filter(|tally| tally.only_counts_rows()), channel) {
+            let rows = pages.count_sure_rows();
+            tally.add_rows(rows).unwrap_or_else(fail);
+            channel.borrow_mut().looked_up += rows;
         }
-        true
+        Step::Page
     }
 }
 
@@ -205,23 +269,39 @@ unsafe fn clear(slot: *mut TupleTableSlot) {
     unsafe { (*(*slot).tts_ops).clear.into_iter().for_each(|clear| clear(slot)) }
 }
 
-/// Makes a row of the table from the entry that `scan` is on. The plan reads none of the columns that it leaves NULL.
+/// Makes a row of the table in the empty `slot`, from the columns of the index that `fill` gives by their places there.
+/// The plan reads none of those that it leaves NULL.
+#[inline(always)]
+unsafe fn store_columns(
+    scan: IndexScanDesc,
+    slot: *mut TupleTableSlot,
+    fill: impl FnOnce(&mut dyn FnMut(usize, Option<Datum>)),
+) {
+    // SAFETY: the scan is live. Positive numbers are the table's columns.
+    unsafe {
+        let numbers = (*(*(*scan).indexRelation).rd_index).indkey.values.as_ptr();
+        (*slot).tts_isnull.write_bytes(1, (*(*slot).tts_tupleDescriptor).natts as usize);
+        fill(&mut |place, value| {
+            if let (Some(column), Some(value)) = ((*numbers.add(place) as usize).checked_sub(1), value) {
+                (*(*slot).tts_values.add(column), *(*slot).tts_isnull.add(column)) = (value, false);
+            }
+        });
+        ExecStoreVirtualTuple(slot);
+    }
+}
+
+/// Makes a row of the table from the entry that `scan` is on.
 #[inline(always)]
 unsafe fn store_entry(scan: IndexScanDesc, slot: *mut TupleTableSlot) {
     let (mut values, mut nulls) = ([Datum::null(); MAX_COLUMNS], [true; MAX_COLUMNS]);
-    // SAFETY: an index-only scan has set the tuple, which stays until its next row. Positive numbers are the table's columns.
+    // SAFETY: an index-only scan has set the tuple, which stays until its next row.
     unsafe {
         clear(slot);
         index_deform_tuple((*scan).xs_itup, (*scan).xs_itupdesc, values.as_mut_ptr(), nulls.as_mut_ptr());
-        (*slot).tts_isnull.write_bytes(1, (*(*slot).tts_tupleDescriptor).natts as usize);
-        let definition = (*(*scan).indexRelation).rd_index;
-        let numbers = (*definition).indkey.values.as_slice((*definition).indnatts as usize);
-        for ((&number, value), is_null) in numbers.iter().zip(values).zip(nulls).filter(|((number, _), _)| **number > 0)
-        {
-            (*(*slot).tts_values.add(number as usize - 1), *(*slot).tts_isnull.add(number as usize - 1)) =
-                (value, is_null);
-        }
-        ExecStoreVirtualTuple(slot);
+        let columns = values.iter().zip(&nulls).take((*(*scan).xs_itupdesc).natts as usize).enumerate();
+        store_columns(scan, slot, |put| {
+            columns.for_each(|(place, (&value, is_null))| put(place, (!is_null).then_some(value)))
+        });
         // For `WHERE CURRENT OF`.
         (*slot).tts_tid = (*scan).xs_heaptid;
         (*slot).tts_tableOid = (*(*scan).heapRelation).rd_id;
@@ -253,7 +333,11 @@ unsafe fn next_match(node: *mut ScanState, running: *mut Running, slot: *mut Tup
                     ExecStoreBufferHeapTuple(tuple, slot, buffer);
                     return Some(needs_recheck);
                 }
-                next_page(node).then_some(())?;
+                match next_page(node) {
+                    Step::Page => {}
+                    Step::Group => return Some(false),
+                    Step::End => return None,
+                }
             },
         }
     }
@@ -318,26 +402,53 @@ unsafe extern "C-unwind" fn end(node: *mut CustomScanState) {
     }
 }
 
-/// A scan that counts the rows that it is sure of, and returns only the others.
-#[derive(Clone, Copy)]
-pub struct Tallying(*mut Running);
-
-impl Tallying {
-    /// `node` is initialised, has not run, and outlives the result. `None` if it is no scan of ours in page order.
-    pub unsafe fn start(node: *mut CustomScanState) -> Option<Self> {
-        // SAFETY: its methods say whether it is a `Node`.
-        unsafe {
-            std::ptr::eq((*node).methods, &EXEC_METHODS.0).then_some(())?;
-            let running = (*node.cast::<Node>()).running.as_mut().filter(|running| running.mode == Mode::PageOrder)?;
-            am::start_tally(running.scan);
-            running.tally = Some(0);
-            Some(Self((*node.cast::<Node>()).running))
+/// Has a scan that was planned for totals add up what it can. `node` is initialised, and has not run.
+pub(super) unsafe fn start_tallying(node: *mut CustomScanState, channel: &Rc<RefCell<Channel>>) {
+    // SAFETY: its methods say whether it is a `Node`.
+    unsafe {
+        if std::ptr::eq((*node).methods, &EXEC_METHODS.0)
+            && let Some(running) = (*node.cast::<Node>()).running.as_mut()
+        {
+            running.channel = Some(channel.clone());
         }
     }
+}
 
-    /// The rows counted since the last call: in the index, and in the table.
-    pub fn take(self) -> (u64, u64) {
-        // SAFETY: by the promise of `start`.
-        unsafe { (am::take_tally((*self.0).scan), (*self.0).tally.replace(0).unwrap_or(0)) }
+extern "C-unwind" fn shared_size(_node: *mut CustomScanState, _context: *mut pg_sys::ParallelContext) -> usize {
+    size_of::<SharedScan>()
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn start_sharing(
+    node: *mut CustomScanState,
+    _context: *mut pg_sys::ParallelContext,
+    shared: *mut c_void,
+) {
+    // SAFETY: the server has made the room that was asked for, and no worker is running.
+    unsafe {
+        SharedScan::reset(shared);
+        join_sharing(node, std::ptr::null_mut(), shared);
     }
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn join_sharing(
+    node: *mut CustomScanState,
+    _contents: *mut pg_sys::shm_toc,
+    shared: *mut c_void,
+) {
+    // SAFETY: as in `begin`. The memory is null, or has been reset and lasts until `stop_sharing`.
+    unsafe {
+        (*node.cast::<Node>())
+            .running
+            .as_ref()
+            .into_iter()
+            .for_each(|running| ScanHandle::new(running.scan).share(shared.cast()))
+    }
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn stop_sharing(node: *mut CustomScanState) {
+    // SAFETY: as in `join_sharing`.
+    unsafe { join_sharing(node, std::ptr::null_mut(), std::ptr::null_mut()) }
 }

@@ -1,9 +1,11 @@
-//! What a plan holds for a scan, in a form that the server can copy, cache and send to workers.
+//! What a plan holds for our nodes, in a form that the server can copy, cache and send to workers.
 
-use crate::condition::{Clause, Kind, Layout};
+use super::partial::Aggregate;
+use crate::condition::{Clause, Direction, Kind, Layout, Measure, Quantity};
 use crate::pg::datum::{payload, varlena_of};
 use crate::pg::list::{items, list_of};
-use pgrx::pg_sys::{self, List};
+use pgrx::pg_sys::{self, CustomScan, List};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,6 +22,15 @@ impl Mode {
     pub const ALL: [Self; 3] = [Self::Fetch, Self::IndexOnly, Self::PageOrder];
 }
 
+/// What a scan does besides finding rows.
+#[derive(Serialize, Deserialize)]
+pub enum Duty {
+    None,
+    Order(Measure, Direction),
+    /// A quantity for each aggregate of the count scan above, and the columns that are grouped by.
+    Totals(Vec<Quantity>, Vec<usize>),
+}
+
 #[derive(Serialize, Deserialize)]
 pub struct ScanSpec {
     pub index: u32,
@@ -28,6 +39,15 @@ pub struct ScanSpec {
     pub clauses: Vec<Clause>,
     /// One for each argument.
     pub kinds: Vec<Kind>,
+    pub duty: Duty,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct TotalsSpec {
+    pub aggregates: Vec<Aggregate>,
+    /// How many columns pass through it, before the aggregates.
+    pub carried: usize,
+    pub is_grouped: bool,
 }
 
 /// The lists in a scan's `custom_exprs`, where the server keeps their references right.
@@ -37,27 +57,37 @@ pub struct Expressions {
     /// Those that have left the filter, for the rows that the index doubts or that have changed.
     pub rechecked: *mut List,
     pub arguments: *mut List,
+    /// What it is ordered by. Then a row's start and end, if an entry may lack those.
+    pub ordering: *mut List,
 }
 
-impl ScanSpec {
-    /// Fills in the plan's private fields. The lists hold expressions, and the arguments are of this scan's kinds.
-    pub unsafe fn store(&self, plan: &mut pg_sys::CustomScan, [shown, rechecked, arguments]: [*mut List; 3]) {
-        let bytes = varlena_of(&postcard::to_stdvec(self).expect("a spec is plain data"));
-        // SAFETY: a constant of the type that its datum has.
-        let constant =
-            unsafe { pg_sys::makeConst(pg_sys::BYTEAOID, -1, pg_sys::Oid::INVALID, -1, bytes, false, false) };
-        (plan.custom_private, plan.custom_exprs) = (list_of([constant]), list_of([shown, rechecked, arguments]));
+impl Expressions {
+    pub fn into_list(self) -> *mut List {
+        list_of([self.shown, self.rechecked, self.arguments, self.ordering])
     }
 
-    /// `plan` was filled in by `store`.
-    pub(super) unsafe fn load(plan: *const pg_sys::CustomScan) -> (Self, Expressions) {
+    /// `plan` has such a list.
+    pub(super) unsafe fn of(plan: *const CustomScan) -> Self {
         // SAFETY: by the caller's promise.
-        unsafe {
-            let constant = items::<pg_sys::Const>((*plan).custom_private).next().expect("a scan has its spec");
-            let mut lists = items::<List>((*plan).custom_exprs);
-            let [shown, rechecked, arguments] = std::array::from_fn(|_| lists.next().expect("a scan has three lists"));
-            let spec = postcard::from_bytes(payload((*constant).constvalue)).expect("this library wrote the spec");
-            (spec, Expressions { shown, rechecked, arguments })
-        }
+        let mut lists = unsafe { items::<List>((*plan).custom_exprs) };
+        let [shown, rechecked, arguments, ordering] =
+            std::array::from_fn(|_| lists.next().expect("a scan has four lists"));
+        Self { shown, rechecked, arguments, ordering }
+    }
+}
+
+/// A spec as a plan's `custom_private`.
+pub fn stored(spec: &impl Serialize) -> *mut List {
+    let bytes = varlena_of(&postcard::to_stdvec(spec).expect("a spec is plain data"));
+    // SAFETY: a constant of the type that its datum has.
+    list_of([unsafe { pg_sys::makeConst(pg_sys::BYTEAOID, -1, pg_sys::Oid::INVALID, -1, bytes, false, false) }])
+}
+
+/// `plan` has a spec of this type stored.
+pub(super) unsafe fn load<T: DeserializeOwned>(plan: *const CustomScan) -> T {
+    // SAFETY: by the caller's promise.
+    unsafe {
+        let constant = items::<pg_sys::Const>((*plan).custom_private).next().expect("a plan has its spec");
+        postcard::from_bytes(payload((*constant).constvalue)).expect("this library wrote the spec")
     }
 }

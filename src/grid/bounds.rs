@@ -1,6 +1,7 @@
 //! What a page promises about all the entries below it.
 
 use super::entry::{Class, Entry, Shapes};
+use super::format::MAX_SPANS;
 
 /// A closed interval; empty when `min > max`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -92,13 +93,17 @@ pub struct Bounds {
     pub starts: Span<i64>,
     pub ends: Span<i64>,
     pub durations: Span<u64>,
+    /// From the least start to the greatest end of the first other ranges, as far as the format has them.
+    pub spans: [Span<i64>; MAX_SPANS],
 }
 
 impl Bounds {
-    pub const NONE: Self =
-        Self { shapes: Shapes::NONE, starts: Span::<i64>::NONE, ends: Span::<i64>::NONE, durations: Span::<u64>::NONE };
-    pub const ALL: Self =
-        Self { shapes: Shapes::ALL, starts: Span::<i64>::ALL, ends: Span::<i64>::ALL, durations: Span::<u64>::ALL };
+    pub const NONE: Self = Self::with(Shapes::NONE, Span::<i64>::NONE, Span::<u64>::NONE);
+    pub const ALL: Self = Self::with(Shapes::ALL, Span::<i64>::ALL, Span::<u64>::ALL);
+
+    const fn with(shapes: Shapes, values: Span<i64>, durations: Span<u64>) -> Self {
+        Self { shapes, starts: values, ends: values, durations, spans: [values; MAX_SPANS] }
+    }
 
     pub fn of(entries: &[Entry]) -> Self {
         let mut bounds = Self::NONE;
@@ -124,6 +129,7 @@ impl Bounds {
             starts: self.starts.hull(other.starts),
             ends: self.ends.hull(other.ends),
             durations: self.durations.hull(other.durations),
+            spans: std::array::from_fn(|span| self.spans[span].hull(other.spans[span])),
         }
     }
 
@@ -132,6 +138,7 @@ impl Bounds {
             && self.starts.covers(other.starts)
             && self.ends.covers(other.ends)
             && self.durations.covers(other.durations)
+            && self.spans.iter().zip(other.spans).all(|(own, theirs)| own.covers(theirs))
     }
 
     /// Whether there is one shape, and `other` touches no edge.
@@ -140,6 +147,7 @@ impl Bounds {
             && self.starts.surrounds(other.starts)
             && self.ends.surrounds(other.ends)
             && self.durations.surrounds(other.durations)
+            && self.spans.iter().all(|span| span.is_empty())
     }
 
     /// Grows to cover `other`, rounded outward so that the next inserts need not write the directory, but never past
@@ -151,6 +159,7 @@ impl Bounds {
             starts: self.starts.stretched(other.starts, slack, limit.starts),
             ends: self.ends.stretched(other.ends, slack, limit.ends),
             durations: self.durations.stretched(other.durations, slack, limit.durations),
+            spans: std::array::from_fn(|at| self.spans[at].stretched(other.spans[at], slack, limit.spans[at])),
         }
     }
 }

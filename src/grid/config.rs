@@ -1,5 +1,6 @@
 //! The choices that an index is built with, and the sizes that follow from them.
 
+use super::format::Format;
 use super::order::Axis;
 use super::page;
 use serde::Serialize;
@@ -7,8 +8,8 @@ use serde::Serialize;
 pub const MIN_S: usize = 2;
 
 /// The most entries that fit a page whatever their values.
-pub const fn max_s(key_count: usize) -> usize {
-    page::cell::worst_capacity(key_count)
+pub fn max_s(format: &Format) -> usize {
+    page::packing::worst_capacity(format)
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -20,7 +21,7 @@ pub enum DimensionOrder {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Config {
-    pub key_count: usize,
+    pub format: Format,
     pub order: DimensionOrder,
     /// With `s`, the grid is the paper's and a slab is one column. Without, cells fill their pages.
     pub s: Option<usize>,
@@ -31,14 +32,14 @@ pub struct Config {
 }
 
 impl Config {
-    pub fn new(key_count: usize, order: DimensionOrder, s: Option<usize>, fillfactor: usize) -> Self {
+    pub fn new(format: Format, order: DimensionOrder, s: Option<usize>, fillfactor: usize) -> Self {
         Self {
-            key_count,
+            format,
             order,
             s,
             fillfactor,
-            max_links: page::directory::capacity(key_count),
-            max_entries: s.unwrap_or(page::cell::MAX_ENTRIES),
+            max_links: page::directory::capacity(&format),
+            max_entries: s.unwrap_or(page::packing::MAX_ENTRIES),
         }
     }
 

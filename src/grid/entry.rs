@@ -1,11 +1,14 @@
 //! An index entry: keys, a range as a point on the start × duration plane, and the row it stands for.
 
+use super::format::{Format, MAX_WORDS, RANGE_WORDS};
+
+/// The most words that can lead the order.
 pub const MAX_KEYS: usize = 3;
 
 /// Where a NULL key sorts. It is close to common keys, so that it does not widen a cell's packing.
 const NULL_KEY: i64 = -1;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Tid {
     pub block: u32,
     pub offset: u16,
@@ -136,6 +139,7 @@ impl Shapes {
     pub const NULL: Self = Self::only(Shape::first_of(Class::Null));
     /// Neither empty nor NULL.
     pub const RANGES: Self = Self(Self::EMPTY.0 - 1);
+    pub const OPEN_START: Self = Self(0b1_1111_1111 << 10);
     pub const LOWER_ABSENT: Self = Self(0b111 << 16);
     pub const UPPER_ABSENT: Self = Self(0b100_100_100_100_100 << 4);
     /// Both bounds are present and exclusive.
@@ -313,30 +317,65 @@ impl Entry {
         Self { shape: Shape(tag & Self::SHAPE_BITS), null_keys: tag >> Self::NULL_SHIFT, ..Self::MIN }
     }
 
+    /// Some entry that has this tag and this extent.
+    pub fn with_extent(tag: u8, (start, end): (i64, i64)) -> Self {
+        let entry = Self::with_tag(tag);
+        match entry.class() {
+            Class::Finite => Self { start, duration: end.abs_diff(start), ..entry },
+            Class::OpenStart => Self { start: end, ..entry },
+            _ => Self { start, ..entry },
+        }
+    }
+
     pub const NULL_SHIFT: u8 = 5;
     pub const SHAPE_BITS: u8 = (1 << Self::NULL_SHIFT) - 1;
 
+    /// Its period as extra words, which is how any other range column is stored.
+    #[inline]
+    pub(super) fn range_words(&self) -> [u64; RANGE_WORDS] {
+        [self.shape.0.into(), self.start.cast_unsigned() ^ 1 << 63, self.duration]
+    }
+
+    /// Some entry with that period, if the words are valid.
+    #[inline]
+    pub(super) fn from_range_words([shape, start, duration]: [u64; RANGE_WORDS]) -> Option<Self> {
+        let shape = Shape::from_number(shape.try_into().ok()?).filter(|_| start.checked_add(duration).is_some())?;
+        Some(Self { shape, start: (start ^ 1 << 63).cast_signed(), duration, ..Self::MIN })
+    }
+
     /// A form for temporary files; cells use a tighter one.
     #[inline]
-    pub fn write_to(&self, bytes: &mut Vec<u8>, key_count: usize) {
+    pub fn write_to(&self, bytes: &mut Vec<u8>, key_count: usize, extra: &[u64]) {
         let row = u64::from(self.block) << 32 | u64::from(self.offset) << 16 | u64::from(self.tag());
         bytes.extend_from_slice([row, self.start.cast_unsigned(), self.duration].map(u64::to_le_bytes).as_flattened());
         self.keys[..key_count].iter().for_each(|key| bytes.extend_from_slice(&key.to_le_bytes()));
+        extra.iter().for_each(|word| bytes.extend_from_slice(&word.to_le_bytes()));
     }
 
-    pub fn read_all(bytes: &[u8], key_count: usize) -> impl Iterator<Item = Self> {
-        bytes.as_chunks().0.chunks_exact(3 + key_count).map(|words| {
-            let word = |position: usize| words.get(position).map_or(0, |&word| u64::from_le_bytes(word));
-            let row = word(0);
-            Self {
-                keys: [3, 4, 5].map(|position| word(position).cast_signed()),
-                start: word(1).cast_signed(),
-                duration: word(2),
-                block: (row >> 32) as u32,
-                offset: (row >> 16) as u16,
-                ..Self::with_tag(row as u8)
-            }
-        })
+    /// The bytes that [`Self::write_to`] writes.
+    pub const fn written_size(format: &Format) -> usize {
+        8 * (3 + format.word_count())
+    }
+
+    #[inline]
+    pub fn read_from(bytes: &[u8], key_count: usize) -> Self {
+        let words = &bytes.as_chunks().0[..3 + key_count];
+        let word = |position: usize| words.get(position).map_or(0, |&word| u64::from_le_bytes(word));
+        let row = word(0);
+        Self {
+            keys: [3, 4, 5].map(|position| word(position).cast_signed()),
+            start: word(1).cast_signed(),
+            duration: word(2),
+            block: (row >> 32) as u32,
+            offset: (row >> 16) as u16,
+            ..Self::with_tag(row as u8)
+        }
+    }
+
+    pub fn read_extra_from(bytes: &[u8], format: &Format) -> [u64; MAX_WORDS] {
+        let (mut extra, words) = ([0; MAX_WORDS], &bytes.as_chunks().0[3 + format.key_count..3 + format.word_count()]);
+        extra.iter_mut().zip(words).for_each(|(word, &bytes)| *word = u64::from_le_bytes(bytes));
+        extra
     }
 }
 

@@ -9,28 +9,36 @@ mod config;
 mod delta;
 mod entry;
 mod error;
+mod extras;
+mod format;
 mod layout;
 mod order;
 mod page;
 mod read;
+mod schema;
 mod store;
 #[cfg(test)]
 pub mod tests;
 mod vacuum;
 mod write;
 
-pub use bounds::Span;
+pub use bounds::{Bounds, Span};
 pub use config::{Config, DimensionOrder, MIN_S, max_s};
 pub use delta::{STRETCH_OVERHEAD, differences};
 pub use entry::{Bound, Bracket, Entry, MAX_KEYS, Period, Shapes, Tid};
 pub use error::{Damage, Error, Result};
-pub use order::Axis;
-pub use page::{Child, FORMAT_VERSION, Meta};
+pub use extras::Extras;
+pub use format::{Format, MAX_WORDS};
+pub use order::{Axis, signed};
+pub use page::selection::Selection;
+pub use page::{Child, Link, Meta};
 pub use read::{
-    Area, CellSummary, EVERYTHING, Form, Lock, LockBudget, LockTable, Matches, Profile, Query, Scan, Series, Unsorted,
-    Values, Walk, Window,
+    Area, CellSummary, Demand, EVERYTHING, Form, Lock, LockBudget, LockTable, Matches, Pieces, Profile, Query, Rank,
+    Ranked, Ranking, Scan, Series, Unsorted, Values, Walk, WideValues, Window, halves, wide,
 };
+pub use schema::{MAX_COLUMNS, MAX_SEARCHED, Place, Schema, Stored, WIDEST, Width};
 pub use store::{BODY_SIZE, Block, Body, Change, Edit, MAX_CHANGES, Mode, Page, Store};
+pub use write::Source;
 
 /// One index: its pages and the choices it was built with.
 pub struct Grid<S> {

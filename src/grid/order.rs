@@ -87,14 +87,6 @@ impl Axis {
         }
     }
 
-    /// Bytes whose order is this one.
-    pub fn sort_bytes(self, entry: &Entry) -> [[u8; 8]; 7] {
-        let [first, second, third] = entry.keys.map(unsigned);
-        let row = u64::from(entry.block) << 16 | u64::from(entry.offset);
-        [first, second, third, entry.class() as u64, self.value(entry), self.other().value(entry), row]
-            .map(u64::to_be_bytes)
-    }
-
     /// A cut with `left < cut <= right`. It leaves out all that it can, so that later entries of `right`'s key or
     /// run fall on `right`'s side.
     pub fn cut_between(self, left: &Entry, right: &Entry) -> Entry {
@@ -161,6 +153,12 @@ impl Region {
             self.high[side] = min_by(self.high[side], other.high[side], |a, b| axis.compare(a, b));
         }
         self
+    }
+
+    pub fn covers(&self, other: &Self) -> bool {
+        Axis::BOTH.into_iter().enumerate().all(|(side, axis)| {
+            !axis.before(&other.low[side], &self.low[side]) && !axis.before(&self.high[side], &other.high[side])
+        })
     }
 
     pub fn is_empty(&self) -> bool {

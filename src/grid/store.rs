@@ -36,6 +36,10 @@ pub trait Store {
     fn recycle(&self, blocks: &[Block]);
     /// Lists the blocks on offer, without reading them.
     fn for_each_recycled(&self, visit: impl FnMut(Block));
+    /// Whether a page has had to be read from outside the cache since this was last asked.
+    fn has_missed(&self) -> bool;
+    /// Says that these pages will be locked soon, in this order. The caller holds no page lock.
+    fn prefetch(&self, blocks: &[Block]);
     fn block_count(&self) -> Block;
     /// A point where the caller holds no page lock and may be cancelled or delayed.
     fn pause(&self);
@@ -63,13 +67,14 @@ impl<'a, P> Change<'a, P> {
     }
 }
 
-/// A few short overwrites, held without allocation.
+/// Some short overwrites. Those of an entry with few words are held without allocation.
 pub struct Patch {
     bytes: [u8; Self::MAX_BYTES],
     /// Offset in the body and length of each overwrite.
     pieces: [(u16, u8); Self::MAX_PIECES],
     byte_count: usize,
     piece_count: usize,
+    overflow: Vec<(usize, Vec<u8>)>,
     /// The new used length, if it grows.
     pub grow_to: Option<usize>,
 }
@@ -78,32 +83,45 @@ impl Patch {
     const MAX_BYTES: usize = 64;
     const MAX_PIECES: usize = 10;
 
+    #[inline]
+    pub fn empty() -> Self {
+        let (bytes, pieces) = ([0; Self::MAX_BYTES], [(0, 0); Self::MAX_PIECES]);
+        Self { bytes, pieces, byte_count: 0, piece_count: 0, overflow: Vec::new(), grow_to: None }
+    }
+
+    #[inline]
     pub fn new(offset: usize, bytes: &[u8]) -> Self {
-        let mut patch = Self {
-            bytes: [0; Self::MAX_BYTES],
-            pieces: [(0, 0); Self::MAX_PIECES],
-            byte_count: 0,
-            piece_count: 0,
-            grow_to: None,
-        };
+        let mut patch = Self::empty();
         patch.add(offset, bytes);
         patch
     }
 
+    #[inline]
     pub fn add(&mut self, offset: usize, bytes: &[u8]) {
         assert!(offset + bytes.len() <= BODY_SIZE);
+        if self.piece_count == Self::MAX_PIECES || self.byte_count + bytes.len() > Self::MAX_BYTES {
+            return self.overflow.push((offset, bytes.to_vec()));
+        }
         self.bytes[self.byte_count..][..bytes.len()].copy_from_slice(bytes);
         self.pieces[self.piece_count] = (offset as u16, bytes.len() as u8);
         self.byte_count += bytes.len();
         self.piece_count += 1;
     }
 
+    /// Whether it has at most ten pieces and 64 bytes.
+    pub fn is_short(&self) -> bool {
+        self.overflow.is_empty()
+    }
+
+    /// No two overlap.
+    #[inline]
     pub fn pieces(&self) -> impl Iterator<Item = (usize, &[u8])> {
         let mut rest = &self.bytes[..];
-        self.pieces[..self.piece_count].iter().map(move |&(offset, length)| {
+        let first = self.pieces[..self.piece_count].iter().map(move |&(offset, length)| {
             let (piece, tail) = rest.split_at(length.into());
             rest = tail;
             (offset.into(), piece)
-        })
+        });
+        first.chain(self.overflow.iter().map(|(offset, bytes)| (*offset, &bytes[..])))
     }
 }

@@ -1,14 +1,16 @@
 //! Reads the datums that conditions compare with.
 
-use super::compat::{HAS_INFINITE_INTERVALS, multirange_bounds};
+use super::columns::{ColumnType, attribute_type};
+use super::compat::HAS_INFINITE_INTERVALS;
 use super::datum::for_each_element;
 use super::index::Index;
+use super::labels::labels_in_order;
+use super::placed::RangeColumn;
 use super::range::read_duration_range;
 use super::time;
-use crate::condition::{Arguments, Element, Kind, Multirange, Value};
-use crate::grid::{Bound, Period, Result, Span};
+use crate::condition::{Arguments, Element, Kind, Operand, Target, Value};
+use crate::grid::{Result, Span, Stored, Width, wide};
 use pgrx::pg_sys::{self, Datum, Oid};
-use std::rc::Rc;
 
 /// For a type that is no domain. A `durationrange` is known only by where it stands.
 pub fn kind_of(type_oid: Oid) -> Kind {
@@ -44,35 +46,6 @@ impl Kind {
     }
 }
 
-struct StoredMultirange {
-    element: Element,
-    range_type: *mut pg_sys::TypeCacheEntry,
-    /// Begins with its length, its type and the number of its ranges.
-    plain: *const [u32; 3],
-}
-
-impl Multirange for StoredMultirange {
-    fn count(&self) -> usize {
-        // SAFETY: `read` was promised that the datum outlives this.
-        unsafe { (*self.plain)[2] as usize }
-    }
-
-    fn get(&self, index: usize) -> Period {
-        assert!(index < self.count());
-        pg_sys::check_for_interrupts!();
-        // SAFETY: as in `count`, and the range exists.
-        let [lower, upper] =
-            unsafe { multirange_bounds(self.range_type, self.plain.cast(), index as u32) }.map(|bound| {
-                if bound.infinite {
-                    Bound::Absent
-                } else {
-                    self.element.bound(self.element.element(bound.val), bound.inclusive)
-                }
-            });
-        Period::Range(lower, upper)
-    }
-}
-
 /// `numeric` is one.
 unsafe fn read_numeric(numeric: Datum) -> Value {
     // SAFETY: each function gets the types that it takes, and none fails on a value that is out of range.
@@ -86,7 +59,7 @@ unsafe fn read_numeric(numeric: Datum) -> Value {
     }
 }
 
-/// `datum` is of that kind, which is not a key's. It and the current memory context outlive the result.
+/// `datum` is of that kind, which needs no index. It and the current memory context outlive the result.
 #[inline]
 pub unsafe fn read(kind: Kind, datum: Datum) -> Value {
     // SAFETY: by the caller's promise.
@@ -100,13 +73,9 @@ pub unsafe fn read(kind: Kind, datum: Datum) -> Value {
             Kind::Float4 => Value::Number { value: f32::from_bits(datum.value() as u32).into(), is_exact: true },
             Kind::Float8 => Value::Number { value: f64::from_bits(datum.value() as u64), is_exact: true },
             Kind::Range(element) => Value::Range(element, element.read(datum)),
-            Kind::Multirange(element) => {
-                let range_type = pg_sys::lookup_type_cache(element.oid(), pg_sys::TYPECACHE_RANGE_INFO as i32);
-                let plain = pg_sys::pg_detoast_datum(datum.cast_mut_ptr()).cast();
-                Value::Multirange(element, Rc::new(StoredMultirange { element, range_type, plain }))
-            }
+            Kind::Multirange(element) => RangeColumn::from(element).operand(Operand::Multirange, datum),
             Kind::DurationRange => Value::Durations(read_duration_range(datum)),
-            Kind::Key(_) | Kind::Other => unreachable!("no condition reads such a value by itself"),
+            Kind::Key(_) | Kind::Placed(..) | Kind::Other => unreachable!("no condition reads such a value by itself"),
         }
     }
 }
@@ -132,10 +101,25 @@ impl<'a, F: Fn(usize) -> Argument> Datums<'a, F> {
 
     #[inline]
     fn read(&self, kind: Kind, datum: Option<Datum>) -> Value {
+        let (Some(datum), columns) = (datum, &self.index.columns) else { return Value::Null };
         // SAFETY: by the promise of `new`.
-        datum.map_or(Value::Null, |datum| unsafe {
-            if let Kind::Key(position) = kind { Value::Key(self.index.key(position, datum)) } else { read(kind, datum) }
-        })
+        unsafe {
+            match kind {
+                Kind::Key(column) => match (self.index.stored(column, datum), columns.schema.places()[column].width) {
+                    (Stored::Words([high, low, ..]), Width::Words { compared: 2, .. }) => {
+                        Value::Wide(wide([high, low]))
+                    }
+                    (Stored::Words([word, ..]), _) => Value::Key(word),
+                    (Stored::Range(_), _) => unreachable!("a range is read as an operand"),
+                },
+                Kind::Placed(Target::Period, operand) => columns.period.operand(operand, datum),
+                Kind::Placed(Target::Key(column), operand) => match columns.others()[column] {
+                    ColumnType::Range(range) => range.operand(operand, datum),
+                    _ => unreachable!("only a range has operands"),
+                },
+                _ => read(kind, datum),
+            }
+        }
     }
 }
 
@@ -157,6 +141,11 @@ impl<F: Fn(usize) -> Argument> Arguments for Datums<'_, F> {
         let Argument::Datum(kind, Some(array)) = (self.fetch)(argument) else { return Ok(false) };
         // SAFETY: by the promise of `new`.
         unsafe { for_each_element(array, expect, |element| visit(self.read(kind, element))) }.map(|()| true)
+    }
+
+    fn labels(&self, position: usize) -> Vec<i64> {
+        // SAFETY: the index is open, and has that column.
+        labels_in_order(unsafe { attribute_type(self.index.relation(), self.index.columns.position(position)) })
     }
 
     fn offsets_near(&self, instant: i128) -> Span<i128> {

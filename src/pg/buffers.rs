@@ -10,6 +10,7 @@ use std::cell::Cell;
 
 /// After a crash or a promotion the map can be far out of date. One allocation follows it only this often.
 const OFFERS_TRIED: usize = 16;
+const LARGEST_BATCH: Block = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
@@ -25,17 +26,46 @@ pub struct Buffers {
     known_blocks: Cell<Block>,
     /// Null unless a scan is reading.
     snapshot: pg_sys::Snapshot,
+    has_missed: Cell<bool>,
+    /// In a parallel build: how many pages this process has added, and those of them that it has yet to use.
+    batches: Option<Cell<(Block, Block, Block)>>,
 }
 
 impl Buffers {
     /// `relation` must stay open and locked while the store is used, and have at least `known_blocks` blocks.
     pub unsafe fn new(relation: Relation, purpose: Purpose, known_blocks: Block) -> Self {
-        Self { relation, purpose, known_blocks: Cell::new(known_blocks), snapshot: std::ptr::null_mut() }
+        let (snapshot, has_missed) = (std::ptr::null_mut(), Cell::new(false));
+        Self { relation, purpose, known_blocks: Cell::new(known_blocks), snapshot, has_missed, batches: None }
     }
 
     /// `snapshot` outlives the store.
     pub unsafe fn read_for(&mut self, snapshot: pg_sys::Snapshot) {
         self.snapshot = snapshot;
+    }
+
+    /// Keeps the pages of a slab together while other processes add pages too.
+    pub fn extend_in_batches(&mut self) {
+        self.batches = Some(Cell::default());
+    }
+
+    /// Adds a zeroed page, and returns it pinned but not locked.
+    fn extend(&self) -> Buffer {
+        // SAFETY: the relation is open. Its extension lock may be taken again by whoever holds it.
+        unsafe {
+            let Some(batches) = &self.batches else { return compat::extend(self.relation, self.fork()) };
+            let (mut added, mut next, mut end) = batches.get();
+            if next == end {
+                // What is left of the last batch stays free, so batches grow with the index.
+                let (count, lock) = ((added / 32).clamp(1, LARGEST_BATCH), pg_sys::ExclusiveLock as i32);
+                pg_sys::LockRelationForExtension(self.relation, lock);
+                (0..count).for_each(|_| pg_sys::ReleaseBuffer(compat::extend(self.relation, self.fork())));
+                end = self.block_count();
+                pg_sys::UnlockRelationForExtension(self.relation, lock);
+                (added, next) = (added + count, end - count);
+            }
+            batches.set((added, next + 1, end));
+            self.pin(next).expect("the block was added")
+        }
     }
 
     pub fn relation(&self) -> Relation {
@@ -50,13 +80,19 @@ impl Buffers {
         if let Purpose::Build(fork) = self.purpose { fork } else { ForkNumber::MAIN_FORKNUM }
     }
 
+    fn strategy(&self) -> pg_sys::BufferAccessStrategy {
+        if let Purpose::Vacuum(strategy) = self.purpose { strategy } else { std::ptr::null_mut() }
+    }
+
     #[inline]
     fn pin(&self, block: Block) -> Option<Buffer> {
-        let strategy = if let Purpose::Vacuum(strategy) = self.purpose { strategy } else { std::ptr::null_mut() };
         let exists = block < self.known_blocks.get() || block < self.block_count();
         // SAFETY: the relation is open and has this block.
         exists.then(|| unsafe {
-            pg_sys::ReadBufferExtended(self.relation, self.fork(), block, pg_sys::ReadBufferMode::RBM_NORMAL, strategy)
+            let (mode, reads) = (pg_sys::ReadBufferMode::RBM_NORMAL, pg_sys::pgBufferUsage.shared_blks_read);
+            let buffer = pg_sys::ReadBufferExtended(self.relation, self.fork(), block, mode, self.strategy());
+            self.has_missed.set(pg_sys::pgBufferUsage.shared_blks_read != reads);
+            buffer
         })
     }
 
@@ -121,8 +157,7 @@ impl Store for Buffers {
             return page;
         }
         loop {
-            // SAFETY: the relation is open.
-            if let Some(page) = self.lock_if_free(unsafe { compat::extend(self.relation, self.fork()) }, is_free) {
+            if let Some(page) = self.lock_if_free(self.extend(), is_free) {
                 if self.fork() == ForkNumber::MAIN_FORKNUM {
                     self.free_space().cover(page.block());
                 }
@@ -153,6 +188,19 @@ impl Store for Buffers {
 
     fn for_each_recycled(&self, visit: impl FnMut(Block)) {
         self.free_space().for_each(visit);
+    }
+
+    #[inline]
+    fn has_missed(&self) -> bool {
+        self.has_missed.take()
+    }
+
+    fn prefetch(&self, blocks: &[Block]) {
+        // In order, neighbours are read together.
+        let mut blocks: Vec<Block> = blocks.iter().copied().filter(|&block| block < self.known_blocks()).collect();
+        blocks.sort_unstable();
+        // SAFETY: the relation is open and has these blocks.
+        unsafe { compat::prefetch(self.relation, self.strategy(), &blocks) }
     }
 
     fn block_count(&self) -> Block {

@@ -5,6 +5,7 @@
 use super::datum::{payload, varlena_of};
 use pgrx::pg_sys::{self, Oid};
 
+/// Open until `close`, or until abort processing frees it.
 pub struct ByteSort {
     state: *mut pg_sys::Tuplesortstate,
     input: *mut pg_sys::TupleTableSlot,
@@ -66,17 +67,13 @@ impl ByteSort {
             })
         }
     }
-}
 
-impl Drop for ByteSort {
-    fn drop(&mut self) {
-        if !std::thread::panicking() {
-            // SAFETY: this owns all three.
-            unsafe {
-                pg_sys::ExecDropSingleTupleTableSlot(self.input);
-                pg_sys::ExecDropSingleTupleTableSlot(self.output);
-                pg_sys::tuplesort_end(self.state);
-            }
+    pub fn close(self) {
+        // SAFETY: this owns all three.
+        unsafe {
+            pg_sys::ExecDropSingleTupleTableSlot(self.input);
+            pg_sys::ExecDropSingleTupleTableSlot(self.output);
+            pg_sys::tuplesort_end(self.state);
         }
     }
 }

@@ -176,3 +176,41 @@ pub unsafe fn estimate_array_length(_root: *mut pg_sys::PlannerInfo, array: *mut
         pg_sys::estimate_array_length(_root, array)
     }
 }
+
+/// Brings some blocks into the cache: by a read stream where there are those, and otherwise by advice to the kernel.
+pub unsafe fn prefetch(relation: Relation, _strategy: pg_sys::BufferAccessStrategy, blocks: &[pg_sys::BlockNumber]) {
+    let fork = pg_sys::ForkNumber::MAIN_FORKNUM;
+    // SAFETY: the caller has the relation open, and it has these blocks.
+    #[cfg(any(feature = "pg15", feature = "pg16"))]
+    blocks.iter().for_each(|&block| _ = unsafe { pg_sys::PrefetchBuffer(relation, fork, block) });
+    // SAFETY: likewise. The stream ends before the list of blocks does, or else is never used again.
+    #[cfg(not(any(feature = "pg15", feature = "pg16")))]
+    unsafe {
+        use std::ffi::c_void;
+        type Blocks<'a> = std::slice::Iter<'a, pg_sys::BlockNumber>;
+        unsafe extern "C-unwind" fn next(_: *mut pg_sys::ReadStream, blocks: *mut c_void, _: *mut c_void) -> u32 {
+            // SAFETY: it is the iterator below.
+            unsafe { &mut *blocks.cast::<Blocks<'_>>() }.next().copied().unwrap_or(pg_sys::InvalidBlockNumber)
+        }
+        let (mut rest, flags): (Blocks<'_>, _) = (blocks.iter(), pg_sys::READ_STREAM_FULL as i32);
+        let stream =
+            pg_sys::read_stream_begin_relation(flags, _strategy, relation, fork, Some(next), (&raw mut rest).cast(), 0);
+        for _ in blocks {
+            pg_sys::ReleaseBuffer(pg_sys::read_stream_next_buffer(stream, std::ptr::null_mut()));
+        }
+        pg_sys::read_stream_end(stream);
+    }
+}
+
+/// Where the access method's part of a parallel scan lies.
+pub unsafe fn parallel_scan_state(scan: pg_sys::IndexScanDesc) -> Option<*mut std::ffi::c_void> {
+    // SAFETY: the caller passes a live scan, whose shared part has that offset.
+    unsafe {
+        let shared = (*scan).parallel_scan;
+        #[cfg(feature = "pg18")]
+        let offset = shared.as_ref()?.ps_offset_am;
+        #[cfg(not(feature = "pg18"))]
+        let offset = shared.as_ref()?.ps_offset;
+        Some(shared.byte_add(offset).cast())
+    }
+}

@@ -33,17 +33,6 @@ pub unsafe fn output_text(value: Datum, type_oid: Oid) -> Datum {
     }
 }
 
-/// A `smallint`, `integer` or `bigint`.
-#[inline]
-pub fn integer(value: Datum, type_oid: Oid) -> Option<i64> {
-    match type_oid {
-        pg_sys::INT2OID => Some((value.value() as i16).into()),
-        pg_sys::INT4OID => Some((value.value() as i32).into()),
-        pg_sys::INT8OID => Some(value.value() as i64),
-        _ => None,
-    }
-}
-
 /// Tells `expect` how many elements an array has, then shows `visit` each of them, without copying the array.
 pub unsafe fn for_each_element<E>(
     array: Datum,

@@ -14,7 +14,7 @@ pub enum Error {
     #[error("access method \"rdindex\" does not support {0}")]
     Definition(&'static str),
     #[error("value {s} out of bounds for option \"s\"")]
-    PageSize { s: usize, key_count: usize },
+    PageSize { s: usize, most: usize },
     #[error("\"{0}\" is not an rdindex index")]
     NotAnRdIndex(String),
     #[error("\"{0}\" is a partitioned index, which stores nothing")]
@@ -35,6 +35,10 @@ pub enum Error {
     NoMemoryToSort,
     #[error("out of memory")]
     ReserveInUse,
+    #[error("could not read from a temporary file")]
+    TempFile,
+    #[error("{0} out of range")]
+    TotalOverflow(&'static str),
     #[error("{cause} while computing the entries of index \"{index}\"")]
     Concealed { code: PgSqlErrorCode, cause: &'static str, index: String },
 }
@@ -59,7 +63,9 @@ impl Error {
             Self::NotAnRdIndex(_) | Self::Partitioned(_) => PgSqlErrorCode::ERRCODE_WRONG_OBJECT_TYPE,
             Self::Denied(_) => PgSqlErrorCode::ERRCODE_INSUFFICIENT_PRIVILEGE,
             Self::Unavailable(..) => PgSqlErrorCode::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
-            Self::DurationOverflow => PgSqlErrorCode::ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
+            Self::TempFile => PgSqlErrorCode::ERRCODE_IO_ERROR,
+            Self::TotalOverflow("interval") => PgSqlErrorCode::ERRCODE_DATETIME_FIELD_OVERFLOW,
+            Self::DurationOverflow | Self::TotalOverflow(_) => PgSqlErrorCode::ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
             Self::OutOfMemory { .. } | Self::NoMemoryToSort | Self::ReserveInUse => {
                 PgSqlErrorCode::ERRCODE_OUT_OF_MEMORY
             }
@@ -70,16 +76,13 @@ impl Error {
     fn detail(&self) -> Option<String> {
         match self {
             Self::Definition(_) => Some(
-                "An rdindex has up to three keys, followed by a tsrange, tstzrange, daterange, int4range or int8range, or by \
-                 a start and an end that are both timestamp, timestamptz, date, integer or bigint."
+                "An rdindex has a range or multirange, or else ends with a start and an end that are both timestamp, \
+                 timestamptz, date, integer or bigint. It may have seven other columns, and include some of fixed width."
                     .into(),
             ),
-            Self::PageSize { key_count, .. } => Some(format!(
-                "Valid values are between \"{}\" and \"{}\" for an index with {key_count} key{}.",
-                grid::MIN_S,
-                grid::max_s(*key_count),
-                if *key_count == 1 { "" } else { "s" }
-            )),
+            Self::PageSize { most, .. } => {
+                Some(format!("Valid values are between \"{}\" and \"{most}\" for an index with these columns.", grid::MIN_S))
+            }
             Self::ReserveInUse => Some("Failed while working on an rdindex.".into()),
             Self::Concealed { .. } => Some("The details could show values that you may not read.".into()),
             Self::OutOfMemory { index } => Some(format!("Failed while working on index \"{index}\".")),

@@ -1,108 +1,13 @@
-//! An open rdindex: the types of its columns, its grid, and the passage from datums to entries.
+//! An open rdindex: its columns, its grid, and the passage from datums to entries.
 
 use super::buffers::{Buffers, Purpose};
-use super::datum::integer;
+use super::columns::{ColumnType, Columns, SUPPORT_FUNCTION};
 use super::error::Error;
-use super::range::RangeType;
-use crate::condition::{KeyKind, Layout, Storage};
-use crate::grid::{self, Block, Config, Entry, Grid, MAX_KEYS, Meta, Period, Profile, Tid};
-use pgrx::pg_sys::{self, Datum, Oid, Relation};
+use super::memory::Context;
+use super::scalar::Scalar;
+use crate::grid::{self, Block, Config, Entry, Grid, MAX_WORDS, Meta, Period, Profile, Stored, Tid, WIDEST};
+use pgrx::pg_sys::{self, Datum, Relation};
 use std::ffi::CStr;
-
-/// The one support function: a key's hash, or a range's `duration()`.
-pub const SUPPORT_FUNCTION: u16 = 1;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum KeyType {
-    Integer(Oid),
-    /// A date or timestamp.
-    Time(RangeType),
-    Boolean,
-    /// Stored as the label's OID, which `pg_upgrade` keeps.
-    Enum,
-    /// Stored as a hash, so that matches need a recheck.
-    Hashed(Oid),
-}
-
-impl KeyType {
-    pub fn from_oid(oid: Oid) -> Self {
-        match oid {
-            pg_sys::INT2OID | pg_sys::INT4OID | pg_sys::INT8OID => Self::Integer(oid),
-            pg_sys::BOOLOID => Self::Boolean,
-            pg_sys::ANYENUMOID => Self::Enum,
-            _ => RangeType::from_element_oid(oid).map_or(Self::Hashed(oid), Self::Time),
-        }
-    }
-
-    pub fn oid(self) -> Oid {
-        match self {
-            Self::Integer(oid) | Self::Hashed(oid) => oid,
-            Self::Time(element) => element.element_oid(),
-            Self::Boolean => pg_sys::BOOLOID,
-            Self::Enum => pg_sys::ANYENUMOID,
-        }
-    }
-
-    pub fn kind(self) -> KeyKind {
-        match self {
-            Self::Integer(_) => KeyKind::Ordered(RangeType::Int8),
-            Self::Time(element) => KeyKind::Ordered(element),
-            Self::Boolean | Self::Enum => KeyKind::Exact,
-            Self::Hashed(_) => KeyKind::Hashed,
-        }
-    }
-
-    pub fn is_hashed(self) -> bool {
-        matches!(self, Self::Hashed(_))
-    }
-}
-
-#[derive(Clone, Copy)]
-pub struct Columns {
-    keys: [KeyType; MAX_KEYS],
-    key_count: usize,
-    pub range: RangeType,
-    /// Whether the period is a start and an end, rather than a range.
-    pub is_pair: bool,
-}
-
-impl Columns {
-    /// From the input types of the operator classes, or what about them is not supported.
-    pub fn from_types(types: &[Oid]) -> Result<Self, &'static str> {
-        const NO_PERIOD: &str = "an index without a range column, or a start and an end of one type";
-        let ranges = types.iter().filter_map(|&oid| RangeType::from_oid(oid));
-        let (range, is_pair) = match (ranges.count(), types) {
-            (0, &[.., start, end]) if start == end => (RangeType::from_element_oid(start).ok_or(NO_PERIOD)?, true),
-            (0, _) | (_, []) => return Err(NO_PERIOD),
-            (1, &[.., last]) => (RangeType::from_oid(last).ok_or("a range column that is not last")?, false),
-            _ => return Err("more than one range column"),
-        };
-        let key_count = types.len() - 1 - usize::from(is_pair);
-        if key_count > MAX_KEYS {
-            return Err("more than three keys");
-        }
-        let keys = std::array::from_fn(|position| KeyType::from_oid(types[position.min(key_count)]));
-        Ok(Self { keys, key_count, range, is_pair })
-    }
-
-    /// `index` is an open index.
-    pub unsafe fn of(index: Relation) -> Result<Self, &'static str> {
-        // SAFETY: the relcache has an input type for each key column.
-        Self::from_types(unsafe {
-            std::slice::from_raw_parts((*index).rd_opcintype, (*(*index).rd_index).indnkeyatts as usize)
-        })
-    }
-
-    /// How the period is stored, leaving aside the expressions that it is made from.
-    pub fn layout(&self) -> Layout {
-        let storage = if self.is_pair { Storage::Pair } else { Storage::Range };
-        Layout { element: self.range, storage, stand_ins: [None; 2] }
-    }
-
-    pub fn keys(&self) -> &[KeyType] {
-        &self.keys[..self.key_count]
-    }
-}
 
 /// Kept in `rd_amcache`, which PostgreSQL frees whenever the index is rebuilt.
 #[derive(Clone, Copy)]
@@ -128,6 +33,31 @@ impl Index {
             let cached = (*relation).rd_amcache.cast::<Cached>().as_ref().copied().unwrap_or_else(|| load(relation));
             let store = Buffers::new(relation, purpose, cached.known_blocks);
             Self { grid: Grid { store, config: cached.config }, columns: cached.columns }
+        }
+    }
+
+    /// The columns as they are stored, or would be. `relation` is an open rdindex, which may be partitioned or unbuilt.
+    pub unsafe fn columns_of(relation: Relation) -> Result<Columns, &'static str> {
+        // SAFETY: by the caller's promise, and the file is read only if it is there.
+        unsafe {
+            if let Some(cached) = (*relation).rd_amcache.cast::<Cached>().as_ref() {
+                return Ok(cached.columns);
+            }
+            let (columns, class) = (Columns::of(relation)?, &*(*relation).rd_rel);
+            let is_readable = class.relkind as u8 == pg_sys::RELKIND_INDEX
+                && (*(*relation).rd_index).indisvalid
+                && match class.relpersistence as u8 {
+                    pg_sys::RELPERSISTENCE_TEMP => (*relation).rd_islocaltemp,
+                    pg_sys::RELPERSISTENCE_UNLOGGED => !pg_sys::RecoveryInProgress(),
+                    _ => true,
+                };
+            // Only the meta page says whether a `uuid` is hashed.
+            let has_uuid = columns.others().contains(&ColumnType::Scalar(Scalar::Uuid));
+            Ok(if has_uuid && is_readable && !pg_sys::ReindexIsProcessingIndex((*relation).rd_id) {
+                load(relation).columns
+            } else {
+                columns
+            })
         }
     }
 
@@ -180,44 +110,64 @@ impl Index {
         profile
     }
 
-    /// What is stored for a key. `value` has the column's type.
+    /// What is stored for a column other than the period. `value` has the column's type.
     #[inline]
-    pub unsafe fn key(&self, position: usize, value: Datum) -> i64 {
-        match self.columns.keys[position] {
-            KeyType::Integer(own_type) => integer(value, own_type).unwrap_or_default(),
-            KeyType::Time(element) => element.element(value),
-            KeyType::Boolean => (value.value() as u8 != 0).into(),
-            KeyType::Enum => (value.value() as u32).into(),
-            // SAFETY: the relation is open, and the support function takes one value of the column's type.
-            KeyType::Hashed(_) => unsafe {
-                let hash = pg_sys::index_getprocinfo(self.relation(), position as i16 + 1, SUPPORT_FUNCTION);
-                (pg_sys::FunctionCall1Coll(hash, *(*self.relation()).rd_indcollation.add(position), value).value()
-                    as u32)
-                    .into()
-            },
+    pub unsafe fn stored(&self, column: usize, value: Datum) -> Stored {
+        // SAFETY: by the caller's promise. The relation is open, and the support function takes one such value.
+        unsafe {
+            match self.columns.others()[column] {
+                ColumnType::Scalar(scalar) => Stored::words(&scalar.words(value)),
+                ColumnType::Hashed => {
+                    let (relation, position) = (self.relation(), self.columns.position(column));
+                    let hash = pg_sys::index_getprocinfo(relation, position as i16 + 1, SUPPORT_FUNCTION);
+                    let hashed = pg_sys::FunctionCall1Coll(hash, *(*relation).rd_indcollation.add(position), value);
+                    Stored::words(&[(hashed.value() as u32).into()])
+                }
+                ColumnType::Range(range) => Stored::Range(range.read(value)),
+                // Only the value's own bytes of a datum are sure to be the same each time.
+                ColumnType::Bytes(size, true) => {
+                    let spare = 64 - 8 * u32::from(size);
+                    Stored::words(&[(value.value() as i64) << spare >> spare])
+                }
+                ColumnType::Bytes(size, false) => {
+                    let mut words = [0; WIDEST];
+                    words.as_mut_ptr().cast::<u8>().copy_from_nonoverlapping(value.cast_mut_ptr(), size.into());
+                    Stored::Words(words)
+                }
+            }
         }
     }
 
-    /// The arguments are those that PostgreSQL passes for a row of this index.
+    /// The entry of a row, and in `extra` its extra words. The other arguments are those that PostgreSQL passes for it.
     #[inline]
-    pub unsafe fn entry(&self, values: *const Datum, nulls: *const bool, tid: pg_sys::ItemPointer) -> Entry {
-        let (key_count, mut keys) = (self.columns.key_count, [None; MAX_KEYS]);
-        // SAFETY: both arrays have an element for each column, of the column's type.
-        unsafe {
+    pub unsafe fn entry<'a>(
+        &self,
+        (values, nulls): (*const Datum, *const bool),
+        tid: pg_sys::ItemPointer,
+        extra: &'a mut [u64; MAX_WORDS],
+    ) -> (Entry, &'a [u64]) {
+        let columns = &self.columns;
+        // SAFETY: both arrays have an element for each column, of the column's type. An entry holds no pointer.
+        let entry = unsafe {
             let value = |position: usize| (!*nulls.add(position)).then(|| *values.add(position));
-            for (position, key) in keys[..key_count].iter_mut().enumerate() {
-                *key = value(position).map(|value| self.key(position, value));
-            }
-            let element = self.columns.range;
-            let period = if self.columns.is_pair {
-                let [start, end] =
-                    [key_count, key_count + 1].map(|side| value(side).map(|value| element.element(value)));
-                element.period_of_pair(start, end)
-            } else {
-                value(key_count).map_or(Period::Null, |range| element.read(range))
+            let mut read = || {
+                let (first, element) = (columns.key_count, columns.period.element);
+                let period = if columns.is_pair {
+                    let [start, end] = [first, first + 1].map(|side| value(side).map(|value| element.element(value)));
+                    element.period_of_pair(start, end)
+                } else {
+                    value(first).map_or(Period::Null, |range| columns.period.read(range))
+                };
+                let stored = |column: usize| value(columns.position(column)).map(|value| self.stored(column, value));
+                columns.schema.entry(stored, period, tid_of(&*tid), extra)
             };
-            Entry::new(&keys[..key_count], period, tid_of(&*tid))
-        }
+            // The server calls a build and an insert in memory that lasts for the whole statement.
+            let scratch = columns.leaves_memory.then(|| Context::new(c"rdindex entry"));
+            let entry = scratch.unwrap_or(Context::existing(pg_sys::CurrentMemoryContext)).run(&mut read);
+            scratch.into_iter().for_each(|scratch| scratch.delete());
+            entry
+        };
+        (entry, &extra[..columns.schema.format.extra_count])
     }
 }
 
@@ -225,10 +175,14 @@ impl Index {
 unsafe fn load(relation: Relation) -> Cached {
     // SAFETY: the caller has the relation open; `rd_indexcxt` lives as long as its cache entry.
     unsafe {
-        let columns = Columns::of(relation).unwrap_or_else(|what| Error::Definition(what).raise());
+        // They are worked out first, since that reads the catalogs.
+        let [first, latest] = [true, false].map(|hashes_uuid| Columns::with(relation, hashes_uuid));
+        let latest = latest.unwrap_or_else(|what| Error::Definition(what).raise());
+        let in_version = |version: u32| if version == 1 { first.ok() } else { Some(latest) };
         let store = Buffers::new(relation, Purpose::Query, 0);
-        let config = Meta::read(&store, columns.key_count)
+        let config = Meta::read(&store, |version| Some(in_version(version)?.schema.format))
             .unwrap_or_else(|cause| Error::of_grid(relation_name(relation), cause).raise());
+        let columns = in_version(config.format.version).unwrap_or(latest);
         let cached = Cached { columns, config, known_blocks: store.known_blocks(), profile: None };
         let slot = pg_sys::MemoryContextAlloc((*relation).rd_indexcxt, size_of::<Cached>());
         slot.cast::<Cached>().write(cached);

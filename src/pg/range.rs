@@ -2,7 +2,7 @@
 //!
 //! That form is the type's OID, each bound that is present, and a byte of flags (see `rangetypes.c`).
 
-use super::datum::payload;
+use super::datum::{payload, varlena_of};
 use super::time;
 use crate::condition::{DAY, Interval};
 use crate::grid::{Bound, Period};
@@ -135,27 +135,6 @@ impl RangeType {
         })
     }
 
-    /// Writes the payload of a range that is not NULL, except for the bounds' values.
-    /// Returns where those go, and the payload's length.
-    pub fn write_frame(self, period: Period, out: &mut [u8]) -> ([Option<usize>; 2], usize) {
-        out[..OID_SIZE].copy_from_slice(&self.oid().to_u32().to_ne_bytes());
-        let (mut places, mut length, mut flags) = ([None; 2], OID_SIZE, EMPTY);
-        if let Period::Range(lower, upper) = period {
-            flags = 0;
-            for (side, bound) in [lower, upper].into_iter().enumerate() {
-                let Bound::At { inclusive, .. } = bound else {
-                    flags |= ABSENT[side];
-                    continue;
-                };
-                flags |= if inclusive { INCLUSIVE[side] } else { 0 };
-                places[side] = Some(length);
-                length += self.element_size();
-            }
-        }
-        out[length] = flags;
-        (places, length + 1)
-    }
-
     /// The least and greatest duration, in this type's units, that the right side of `@@` admits.
     /// `limits` is a `durationrange` for the time types, and otherwise a range of this type.
     #[inline]
@@ -178,6 +157,42 @@ impl RangeType {
             (least, greatest)
         }
     }
+}
+
+/// Writes the payload of a range that is not NULL, except for the bounds' values, which are `size` bytes each.
+/// Returns where those go, and the payload's length.
+pub fn write_frame(range_type: Oid, size: usize, period: Period, out: &mut [u8]) -> ([Option<usize>; 2], usize) {
+    out[..OID_SIZE].copy_from_slice(&range_type.to_u32().to_ne_bytes());
+    let (mut places, mut length, mut flags) = ([None; 2], OID_SIZE, EMPTY);
+    if let Period::Range(lower, upper) = period {
+        flags = 0;
+        for (side, bound) in [lower, upper].into_iter().enumerate() {
+            let Bound::At { inclusive, .. } = bound else {
+                flags |= ABSENT[side];
+                continue;
+            };
+            flags |= if inclusive { INCLUSIVE[side] } else { 0 };
+            places[side] = Some(length);
+            length += size;
+        }
+    }
+    out[length] = flags;
+    (places, length + 1)
+}
+
+/// A range whose subtype is passed by value, in the current memory context.
+pub fn range_datum(range_type: Oid, size: usize, period: Period, datum_of: impl Fn(i64) -> Datum) -> Datum {
+    let mut bytes = [0; OID_SIZE + 17];
+    let (places, length) = write_frame(range_type, size, period, &mut bytes);
+    let Period::Range(lower, upper) = period else { return varlena_of(&bytes[..length]) };
+    for (place, bound) in places.into_iter().zip([lower, upper]) {
+        if let (Some(place), Bound::At { value, .. }) = (place, bound) {
+            let (own, first) =
+                (datum_of(value).value().to_ne_bytes(), if cfg!(target_endian = "big") { 8 - size } else { 0 });
+            bytes[place..][..size].copy_from_slice(&own[first..][..size]);
+        }
+    }
+    varlena_of(&bytes[..length])
 }
 
 /// The bounds of a `durationrange`, and whether each is inclusive; `None` if it is empty.

@@ -31,7 +31,8 @@ impl Logged {
     fn of(change: &Change<'_, LockedBuffer>) -> Self {
         match change.edit {
             Edit::Patch(patch) => {
-                let mut logged = Self::Few { bytes: [0; 128], length: 0 };
+                let mut logged =
+                    if patch.is_short() { Self::Few { bytes: [0; 128], length: 0 } } else { Self::Many(Vec::new()) };
                 patch.grow_to.into_iter().for_each(|used| logged.set_used(used));
                 patch.pieces().for_each(|(offset, bytes)| logged.add(PAGE_HEADER_SIZE + offset, bytes));
                 logged

@@ -10,7 +10,7 @@ use crate::grid::Profile;
 use std::rc::Rc;
 
 /// Finding a cached page and filtering it by its order, in operator calls.
-const PAGE_CPU: f64 = 8.0;
+pub const PAGE_CPU: f64 = 8.0;
 /// Filtering an entry that no order helps with.
 const ENTRY_CPU: f64 = 0.15;
 
@@ -21,6 +21,7 @@ const LIST_VALUE_CPU: f64 = 2.0;
 const FREE_LIST_VALUES: f64 = 16.0;
 
 /// The results of `amcostestimate`.
+#[derive(Clone, Copy)]
 pub struct IndexCost {
     pub startup: f64,
     pub total: f64,
@@ -50,7 +51,7 @@ fn dimensions(clause: &Clause) -> impl Iterator<Item = Dimension> {
 }
 
 fn demand(matcher: &Matcher, used: &[(Restriction, Rc<Clause>)], matching: f64) -> Demand {
-    let key_count = matcher.reader().definition.keys.len();
+    let key_count = matcher.reader().key_count();
     let has = |dimension: Dimension| used.iter().any(|(_, clause)| dimensions(clause).any(|own| own == dimension));
     let share = |is_wanted: &dyn Fn(Dimension) -> bool| {
         let wanted = used.iter().filter(|(_, clause)| dimensions(clause).all(is_wanted));
@@ -106,9 +107,18 @@ fn correlation(matcher: &Matcher, constants: &CostConstants, profile: &Profile, 
 
 /// For one of `loops` scans with these clauses.
 pub fn index_cost(matcher: &Matcher, restrictions: &[Restriction], loops: f64) -> IndexCost {
-    let (index, constants) = (matcher.index, matcher.index.cost_constants());
-    let (config, profile) =
-        matcher.shape.get_or_init(|| index.with_open(|open| (open.grid.config, open.profile(index.pages() as u32))));
+    // The server asks again for the same scan in parallel.
+    let is_same = |known: &&(Vec<Restriction>, f64, IndexCost)| known.0 == restrictions && known.1 == loops;
+    if let Some(&(.., known)) = matcher.costs.borrow().iter().find(is_same) {
+        return known;
+    }
+    let cost = work_out(matcher, restrictions, loops);
+    matcher.costs.borrow_mut().push((restrictions.to_vec(), loops, cost));
+    cost
+}
+
+fn work_out(matcher: &Matcher, restrictions: &[Restriction], loops: f64) -> IndexCost {
+    let (index, constants, (config, profile)) = (matcher.index, matcher.index.cost_constants(), matcher.shape());
     let used: Vec<(Restriction, Rc<Clause>)> =
         restrictions.iter().filter_map(|&one| Some((one, matcher.clause(one)?))).collect();
     let matching = fetched_share(matcher, &used.iter().map(|(restriction, _)| *restriction).collect::<Vec<_>>());

@@ -58,9 +58,8 @@ fn needs_sample(layout: &Layout, clauses: &[Rc<Clause>]) -> bool {
             sides[*side as usize] = true;
         }
     });
-    let is_on_period = |clause: &Clause| clause.conditions.iter().any(|(target, _)| *target == Target::Period);
     layout.storage == Storage::Pair && sides == [true; 2]
-        || clauses.iter().any(|clause| !clause.is_native && is_on_period(clause))
+        || clauses.iter().any(|clause| !clause.is_native && clause.is_on_period())
 }
 
 /// The entries that pass and those that are fetched.
@@ -73,7 +72,8 @@ fn count(
 ) -> Result<[f64; 2]> {
     let (clauses, table) = (&matcher.clauses_of(restrictions), matcher.index.table);
     let (layout, mut query) = (matcher.reader().definition.layout, Query::default());
-    let mut evaluator = Evaluator { layout: &layout, arguments, query: &mut query, raises: false };
+    let schema = &index.columns.schema;
+    let mut evaluator = Evaluator { schema, layout: &layout, arguments, query: &mut query, raises: false };
     clauses
         .iter()
         .flat_map(|clause| &clause.conditions)
@@ -179,8 +179,9 @@ fn best_informed<'a>(
         let definition = &matcher.reader().definition;
         let targets = || clauses.iter().flat_map(|clause| &clause.conditions).map(|(target, _)| *target);
         // Without its keys, the matches lie all over an index, and a sample finds few of them.
-        let open_keys =
-            (0..definition.keys.len()).filter(|&key| !targets().any(|target| target == Target::Key(key))).count();
+        let open_keys = (0..matcher.reader().key_count())
+            .filter(|&key| !targets().any(|target| target == Target::Key(key)))
+            .count();
         let merit =
             (targets().filter(|&target| target == Target::Period).count(), std::cmp::Reverse(open_keys), clauses.len());
         needs_sample(&definition.layout, &clauses).then_some((merit, &**matcher))

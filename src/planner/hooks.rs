@@ -4,8 +4,8 @@
 //! query, and each returns at once for a table that has none.
 
 use super::matching::Matcher;
-use super::server::{Grouping, Lasts, Path, Table, TableIndex};
-use super::{cost, count, estimate, lengths, paths, settings};
+use super::server::{Grouping, Join, Lasts, Path, Table, TableIndex};
+use super::{cost, estimate, lengths, paths, settings, totals};
 use crate::pg::error::Error;
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, PlannerInfo, RelOptInfo, ffi::pg_guard_ffi_boundary};
@@ -17,6 +17,7 @@ use std::sync::OnceLock;
 struct Earlier {
     relation_info: pg_sys::get_relation_info_hook_type,
     rel_pathlist: pg_sys::set_rel_pathlist_hook_type,
+    join_pathlist: pg_sys::set_join_pathlist_hook_type,
     upper_paths: pg_sys::create_upper_paths_hook_type,
 }
 
@@ -29,6 +30,7 @@ pub fn install() {
         Earlier {
             relation_info: (&raw mut pg_sys::get_relation_info_hook).replace(Some(relation_info)),
             rel_pathlist: (&raw mut pg_sys::set_rel_pathlist_hook).replace(Some(rel_pathlist)),
+            join_pathlist: (&raw mut pg_sys::set_join_pathlist_hook).replace(Some(join_pathlist)),
             upper_paths: (&raw mut pg_sys::create_upper_paths_hook).replace(Some(upper_paths)),
         }
     });
@@ -69,7 +71,7 @@ fn add_paths(table: Table, other_extensions: Option<impl FnOnce()>) {
     estimate::correct_joins(table, &matchers);
     let offers = || matchers.iter().zip(&candidates).filter(|(_, candidates)| !candidates.is_empty());
     offers().for_each(|(matcher, candidates)| paths::offer(matcher, candidates, settings::modes()));
-    count::leave_witness(table, &matchers);
+    totals::leave_witness(table, &matchers);
 
     // To obey a hint, an extension has the server make all paths anew, which loses ours. The server's scans of the whole
     // index then show which kinds the hint allows.
@@ -101,7 +103,7 @@ unsafe extern "C-unwind" fn relation_info(
         }
         let table = Table::new(root, rel);
         if !table.indexes_costed_by(estimate_cost as *const ()).is_empty() {
-            count::correct_visible_share(table);
+            totals::correct_visible_share(table);
         }
     }
 }
@@ -124,6 +126,26 @@ unsafe extern "C-unwind" fn rel_pathlist(
 }
 
 #[pg_guard]
+unsafe extern "C-unwind" fn join_pathlist(
+    root: *mut PlannerInfo,
+    rel: *mut RelOptInfo,
+    outer: *mut RelOptInfo,
+    inner: *mut RelOptInfo,
+    kind: pg_sys::JoinType::Type,
+    extra: *mut pg_sys::JoinPathExtraData,
+) {
+    let may_have_ours =
+        |join: &Join| join.table.is_parent() || !join.table.indexes_costed_by(estimate_cost as *const ()).is_empty();
+    // SAFETY: as in `rel_pathlist`.
+    unsafe {
+        Join::new(root, [rel, outer, inner], kind, extra).filter(may_have_ours).into_iter().for_each(Join::remember);
+        if let Some(hook) = EARLIER.get().and_then(|earlier| earlier.join_pathlist) {
+            pg_guard_ffi_boundary(|| hook(root, rel, outer, inner, kind, extra));
+        }
+    }
+}
+
+#[pg_guard]
 #[inline(never)]
 unsafe extern "C-unwind" fn upper_paths(
     root: *mut PlannerInfo,
@@ -135,7 +157,7 @@ unsafe extern "C-unwind" fn upper_paths(
     // SAFETY: as in `rel_pathlist`. Ours goes first here too.
     unsafe {
         if stage == pg_sys::UpperRelationKind::UPPERREL_GROUP_AGG {
-            count::offer(Grouping::new(root, input, output), matchers_of);
+            totals::offer(Grouping::new(root, input, output), matchers_of);
         }
         if let Some(hook) = EARLIER.get().and_then(|earlier| earlier.upper_paths) {
             pg_guard_ffi_boundary(|| hook(root, stage, input, output, extra));

@@ -1,8 +1,9 @@
 //! The first step: what each clause of the query tells an index.
 #![forbid(unsafe_code)]
 
+use super::cost::IndexCost;
 use super::server::{IndexUse, Memo, Node, Reader, Restriction, TableIndex};
-use crate::condition::{Clause, Condition, Expr, KeyKind, Kind, Quantifier, Storage, Test, translate};
+use crate::condition::{Clause, Expr, Kind, Measure, Quantifier, Storage, Test, translate};
 use crate::grid::{Config, Entry, Profile};
 use std::cell::{OnceCell, Ref, RefCell};
 use std::rc::Rc;
@@ -21,7 +22,9 @@ pub struct Matcher {
     clauses: RefCell<Vec<(Restriction, Option<Rc<Clause>>)>>,
     pub sampled_shares: RefCell<Vec<(Vec<Restriction>, Option<Shares>)>>,
     pub typical_entries: OnceCell<Vec<Entry>>,
-    pub shape: OnceCell<(Config, Profile)>,
+    shape: OnceCell<(Config, Profile)>,
+    /// By the clauses and the number of loops.
+    pub costs: RefCell<Vec<(Vec<Restriction>, f64, IndexCost)>>,
 }
 
 thread_local! {
@@ -31,17 +34,40 @@ thread_local! {
 impl Matcher {
     /// One that has read nothing yet. `None` for a definition that a build would refuse.
     pub fn new(index: TableIndex) -> Option<Self> {
-        let (clauses, sampled_shares, typical_entries, shape) = Default::default();
-        Some(Self { index, reader: RefCell::new(Reader::new(index)?), clauses, sampled_shares, typical_entries, shape })
+        let (clauses, sampled_shares, typical_entries, shape, costs) = Default::default();
+        Some(Self {
+            index,
+            reader: RefCell::new(Reader::new(index)?),
+            clauses,
+            sampled_shares,
+            typical_entries,
+            shape,
+            costs,
+        })
     }
 
     /// The one that all steps share.
     pub fn of(index: TableIndex) -> Option<Rc<Self>> {
-        Memo::get_or_make(&MATCHERS, index, || Self::new(index))
+        index.remembered(&MATCHERS, || Self::new(index))
     }
 
     pub fn reader(&self) -> Ref<'_, Reader> {
         self.reader.borrow()
+    }
+
+    pub fn shape(&self) -> &(Config, Profile) {
+        self.shape
+            .get_or_init(|| self.index.with_open(|open| (open.grid.config, open.profile(self.index.pages() as u32))))
+    }
+
+    /// The start, end or length that `expression` is.
+    pub fn measure(&self, expression: Node) -> Option<Measure> {
+        self.reader.borrow_mut().measure(expression, false)
+    }
+
+    /// The one that it is in the order of.
+    pub fn rising_measure(&self, expression: Node) -> Option<Measure> {
+        self.reader.borrow_mut().measure(expression, true)
     }
 
     pub fn clause(&self, restriction: Restriction) -> Option<Rc<Clause>> {
@@ -95,6 +121,7 @@ impl Matcher {
     pub fn is_left_to_server(&self) -> bool {
         self.reader().definition.layout.storage != Storage::Pair
             && !self.index.table.is_joined()
+            && self.index.table.first_sort_key().is_none()
             && self.index.restrictions().into_iter().all(|one| self.clause(one).is_none_or(|clause| clause.is_native))
     }
 
@@ -104,7 +131,7 @@ impl Matcher {
             restrictions.iter().filter(|one| !one.is_constant()).map(|&one| (one, self.clause(one))).collect();
         // A clause in the filter may be there to keep another from failing, and rechecks come before the filter.
         let has_filter = clauses.iter().any(|(_, clause)| clause.as_ref().is_none_or(|clause| !clause.is_exact));
-        let mut division = Division { uses: Vec::new(), filter: Vec::new(), is_native: true, is_hashed: false };
+        let mut division = Division { uses: Vec::new(), filter: Vec::new(), is_native: true, is_covered: false };
         for (restriction, clause) in clauses {
             let is_decided = clause.as_ref().is_some_and(|clause| clause.is_exact && !(clause.may_fail && has_filter));
             if !is_decided {
@@ -113,18 +140,15 @@ impl Matcher {
             let Some(clause) = clause else { continue };
             division.uses.push(IndexUse { restriction, is_decided });
             division.is_native &= clause.is_native;
-            for (_, condition) in &clause.conditions {
-                condition.for_each_leaf(&mut |leaf| {
-                    division.is_hashed |= matches!(leaf, Condition::Key { kind: KeyKind::Hashed, check, .. } if check.argument().is_some());
-                });
-            }
+            let layout = self.reader().definition.layout;
+            division.is_covered |= clause.conditions.iter().any(|(_, condition)| condition.is_only_covered(&layout));
         }
         division
     }
 
     /// Whether the index has every column that is read once it has decided what it can.
     pub fn has_all_columns(&self, division: &Division) -> bool {
-        !division.is_hashed
+        !division.is_covered
             && self.index.table.columns_used(&division.filter).into_iter().all(|column| self.index.returns(column))
     }
 }
@@ -135,5 +159,5 @@ pub struct Division {
     /// Whether the server's own index scans can use all that ours could.
     pub is_native: bool,
     /// Whether every match needs a recheck.
-    pub is_hashed: bool,
+    pub is_covered: bool,
 }

@@ -42,7 +42,7 @@ impl Pages {
     pub fn predict(config: &Config, profile: &Profile, all_cells: f64, demand: &Demand) -> Self {
         let (keys, descent) = (demand.keys.unwrap_or(1.0), profile.trunk_height + profile.slab_height);
         let cells = all_cells / demand.key_groups;
-        if config.key_count > 0 && cells < 2.0 {
+        if config.format.key_count > 0 && cells < 2.0 {
             // Keys share cells, so nothing but the keys prunes.
             let matches = keys * all_cells;
             let edges = demand.probes.min(all_cells - matches);

@@ -1,9 +1,10 @@
-//! The third step: paths for the conditions that the server cannot give to an index by itself.
+//! The third step: paths for the conditions that the server cannot give to an index by itself, and for orders.
 #![forbid(unsafe_code)]
 
 use super::matching::{Division, Matcher};
+use super::order::Ordering;
 use super::plan::SCAN_PATH;
-use super::server::{Parameters, Path, PathKind, Relids, Table};
+use super::server::{Parameters, Path, PathKind, Relids, Table, Task};
 use crate::executor::Mode;
 
 /// Each set of outer relations gives paths of its own, which every join then considers.
@@ -26,13 +27,20 @@ pub fn is_read_plainly(table: Table) -> bool {
 pub struct Candidate {
     parameters: Option<Parameters>,
     division: Division,
+    ordering: Option<Ordering>,
 }
 
-/// The scans of an index that would use more clauses than the server's own.
+/// The scans of an index that would use more clauses than the server's own, or give an order.
 pub fn candidates(matcher: &Matcher) -> Vec<Candidate> {
     let (table, own, joins) = (matcher.index.table, matcher.index.restrictions(), matcher.join_clauses());
+    let candidate = |outer: Relids, ordering: Option<Ordering>| {
+        let parameters = table.parameters(outer);
+        let division = matcher.divide(&[&own[..], &parameters.map_or(Vec::new(), Parameters::clauses)].concat());
+        Candidate { parameters, division, ordering }
+    };
+    let ordered = Ordering::wanted(matcher).map(|ordering| candidate(table.lateral(), Some(ordering)));
     if own.iter().chain(&joins).all(|&one| matcher.clause(one).is_none_or(|clause| clause.is_native)) {
-        return Vec::new();
+        return ordered.into_iter().collect();
     }
     let mut outer_sets: Vec<Relids> = vec![table.lateral()];
     for clause in joins {
@@ -43,27 +51,42 @@ pub fn candidates(matcher: &Matcher) -> Vec<Candidate> {
             }
         }
     }
-    let candidate = |outer: Relids| {
-        let parameters = table.parameters(outer);
-        Candidate {
-            parameters,
-            division: matcher.divide(&[&own[..], &parameters.map_or(Vec::new(), Parameters::clauses)].concat()),
-        }
-    };
-    outer_sets.into_iter().map(candidate).filter(|candidate| !candidate.division.is_native).collect()
+    let unordered = outer_sets.into_iter().map(|outer| candidate(outer, None));
+    unordered.filter(|candidate| !candidate.division.is_native).chain(ordered).collect()
 }
 
 /// Adds a path in each of `modes` that can serve.
 pub fn offer(matcher: &Matcher, candidates: &[Candidate], modes: &[Mode]) {
-    let index = matcher.index;
-    for Candidate { parameters, division } in candidates {
+    let (index, table) = (matcher.index, matcher.index.table);
+    for Candidate { parameters, division, ordering } in candidates {
         let is_index_only = modes.contains(&Mode::IndexOnly) && matcher.has_all_columns(division);
         let model = index.model(&division.uses, *parameters, is_index_only);
         // As with the server's own scans, the index-only kind takes the place of the plain one.
-        let in_index_order = if is_index_only { Mode::IndexOnly } else { Mode::Fetch };
-        for (mode, path) in [(in_index_order, model.scan), (Mode::PageOrder, model.bitmap)] {
-            if modes.contains(&mode) {
-                index.table.add_path(path.as_our_scan(index, mode, &SCAN_PATH.0));
+        let kinds = [if is_index_only { Mode::IndexOnly } else { Mode::Fetch }, Mode::PageOrder];
+        let ours = |path: Path, mode: Mode, task: Task| {
+            modes.contains(&mode).then(|| path.as_our_scan(index, mode, &task, &SCAN_PATH.0))
+        };
+        if let Some(ordering) = ordering {
+            let costs = ordering.costs(matcher, division, &model);
+            ours(model.scan, kinds[0], Task::Order(ordering.key))
+                .into_iter()
+                .for_each(|path| table.add_path(path.with_costs(costs)));
+            continue;
+        }
+        let alone = [model.scan, model.bitmap];
+        alone
+            .into_iter()
+            .zip(kinds)
+            .filter_map(|(path, mode)| ours(path, mode, Task::None))
+            .for_each(|path| table.add_path(path));
+        let may_pay = alone.iter().all(|path| path.costs().total > index.cost_constants().parallel_setup);
+        if may_pay && parameters.is_none() && table.may_be_shared() {
+            for ((path, workers), mode) in
+                index.shared_model(&model, &division.uses, is_index_only).into_iter().zip(kinds)
+            {
+                if let Some(path) = ours(path, mode, Task::None).filter(|_| workers > 0) {
+                    table.add_partial_path(path.shared_by(workers));
+                }
             }
         }
     }

@@ -2,8 +2,9 @@
 //! partitionwise join may have rewritten since the path was made.
 
 use super::matching::Matcher;
-use super::server::{Path, PathKind, Restriction, count_plan, scan_plan};
-use crate::executor::{Methods, Mode, ScanSpec};
+use super::server::{Node, Path, PathKind, Restriction, Task, scan_plan, totals_plan};
+use super::totals::quantities;
+use crate::executor::{Duty, Methods, Mode, ScanSpec};
 use pgrx::pg_guard;
 use pgrx::pg_sys::{CustomPath, CustomPathMethods, List, Plan, PlannerInfo, RelOptInfo};
 
@@ -13,14 +14,37 @@ pub static SCAN_PATH: Methods<CustomPathMethods> = Methods(CustomPathMethods {
     ReparameterizeCustomPathByChild: None,
 });
 
-pub static COUNT_PATH: Methods<CustomPathMethods> = Methods(CustomPathMethods {
+pub static TOTALS_PATH: Methods<CustomPathMethods> = Methods(CustomPathMethods {
     CustomName: c"RdIndexCount".as_ptr(),
-    PlanCustomPath: Some(plan_count),
+    PlanCustomPath: Some(plan_totals),
     ReparameterizeCustomPathByChild: None,
 });
 
+/// What the scan is to do, and the expressions that an ordered one needs.
+fn duty(matcher: &Matcher, task: Task) -> (Duty, Vec<Node>) {
+    const READ_BEFORE: &str = "it was read when the path was made";
+    match task {
+        Task::None => (Duty::None, Vec::new()),
+        Task::Order(key) => {
+            let measure = matcher.rising_measure(key.expression).expect(READ_BEFORE);
+            let (reader, mut nodes) = (matcher.reader(), vec![key.expression]);
+            nodes.extend(reader.sides_of(&measure).filter(|_| !measure.lost(&reader.definition.layout).is_empty()));
+            (Duty::Order(measure, key.direction()), nodes)
+        }
+        Task::Totals(inputs, grouped) => {
+            let (quantities, columns) = quantities(matcher, &inputs, &grouped).expect(READ_BEFORE);
+            (Duty::Totals(quantities, columns), Vec::new())
+        }
+    }
+}
+
 /// The scan, and its clauses: those that the index uses, those that it decides, and the filter.
-fn describe(matcher: &Matcher, mode: Mode, mut clauses: Vec<Restriction>) -> (ScanSpec, [Vec<Restriction>; 3]) {
+fn describe(
+    matcher: &Matcher,
+    mode: Mode,
+    duty: Duty,
+    mut clauses: Vec<Restriction>,
+) -> (ScanSpec, [Vec<Restriction>; 3]) {
     let (index, table) = (matcher.index, matcher.index.table);
     clauses.retain(|&clause| !index.makes_true(clause));
     if !table.has_security_levels() {
@@ -36,6 +60,7 @@ fn describe(matcher: &Matcher, mode: Mode, mut clauses: Vec<Restriction>) -> (Sc
         layout: matcher.reader().definition.layout,
         clauses: reader_clauses,
         kinds: matcher.reader().arguments().map(|(_, kind)| kind).collect(),
+        duty,
     };
     let decided = division.uses.iter().filter(|used| used.is_decided).map(|used| used.restriction).collect();
     (spec, [used().collect(), decided, division.filter])
@@ -55,13 +80,14 @@ unsafe extern "C-unwind" fn plan_scan(
     let PathKind::Ours(index, mode) = path.kind(&SCAN_PATH.0) else { unreachable!("the path has our methods") };
     // A new one numbers just this scan's arguments.
     let matcher = Matcher::new(index).expect("the index had a matcher before");
-    let (spec, [shown, decided, filter]) = describe(&matcher, mode, clauses);
+    let (duty, ordering) = duty(&matcher, path.task());
+    let (spec, [shown, decided, filter]) = describe(&matcher, mode, duty, clauses);
     // SAFETY: the spec was made with this reader.
-    unsafe { scan_plan(index.table, &spec, &matcher.reader(), [&shown, &decided, &filter], targets) }
+    unsafe { scan_plan(index.table, &spec, &matcher.reader(), [&shown, &decided, &filter], &ordering, targets) }
 }
 
 #[pg_guard]
-unsafe extern "C-unwind" fn plan_count(
+unsafe extern "C-unwind" fn plan_totals(
     _root: *mut PlannerInfo,
     _rel: *mut RelOptInfo,
     path: *mut CustomPath,
@@ -70,5 +96,5 @@ unsafe extern "C-unwind" fn plan_count(
     children: *mut List,
 ) -> *mut Plan {
     // SAFETY: the arguments are the planner's own, for a path with these methods.
-    unsafe { count_plan(path, targets, children) }
+    unsafe { totals_plan(path, targets, children) }
 }

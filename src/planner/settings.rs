@@ -9,7 +9,7 @@ static ENABLE_COUNT_SCAN: GucSetting<bool> = GucSetting::<bool>::new(true);
 pub fn register() {
     GucRegistry::define_bool_guc(
         c"rdindex.enable_count_scan",
-        c"Lets count(*) be answered inside an rdindex.",
+        c"Lets counts and other totals be worked out inside an rdindex.",
         c"",
         &ENABLE_COUNT_SCAN,
         GucContext::Userset,

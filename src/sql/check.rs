@@ -54,9 +54,9 @@ fn without_values(index: &Index, is_ours: &Cell<bool>, work: impl FnOnce()) {
 /// Looks up every row that a snapshot sees. Each was indexed before the snapshot was taken, and vacuum leaves it alone.
 fn check_rows(index: &Index, table: &PgRelation, shows_values: bool) {
     let (mut walk, is_looking_up) = (Walk::new(), Cell::new(false));
-    let look_up = |entry: Entry| {
+    let look_up = |entry: Entry, extra: &[u64]| {
         is_looking_up.set(true);
-        if !index.settle(index.grid.holds(&mut walk, &entry)) {
+        if !index.settle(index.grid.holds(&mut walk, &entry, extra)) {
             Error::MissingRow { index: index.name(), tid: entry.tid() }.raise();
         }
         is_looking_up.set(false);
@@ -78,7 +78,7 @@ fn check_rows(index: &Index, table: &PgRelation, shows_values: bool) {
             // Scan as a concurrent build does, by the snapshot, and never wait for other writers as a constraint would.
             ((*info).ii_Concurrent, (*info).ii_ExclusionOps) = (true, std::ptr::null_mut());
             let scan = pg_sys::table_beginscan_strat(table.as_ptr(), snapshot, 0, std::ptr::null_mut(), true, true);
-            for_each_row(table.as_ptr(), index, info, scan, look_up);
+            for_each_row(table.as_ptr(), index, info, (scan, false), look_up);
         };
         if shows_values {
             scan_table()

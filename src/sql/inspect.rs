@@ -3,11 +3,12 @@
 use super::access::with_index;
 use super::plot::{PlotCell, Unit, draw, draw_counts};
 use super::rights::may_see_values;
-use crate::grid::{self, CellSummary, DimensionOrder, FORMAT_VERSION, Shapes, Span, Store};
+use crate::grid::{self, CellSummary, DimensionOrder, Shapes, Span, Store};
 use crate::pg::datum::{output_text, varlena_of};
 use crate::pg::function::sql_function;
 use crate::pg::index::Index;
 use crate::pg::page::PAGE_SIZE;
+use crate::pg::placed::RangeColumn;
 use crate::pg::range::RangeType;
 use pgrx::IntoDatum;
 use pgrx::pg_sys::{self, Datum};
@@ -17,17 +18,17 @@ fn survey(index: &Index) -> Vec<CellSummary> {
     index.settle(index.grid.survey())
 }
 
-fn cell_row(cell: &CellSummary, range_type: RangeType, shows_values: bool) -> [Option<Datum>; 9] {
-    let bounds = &cell.bounds;
+fn cell_row(cell: &CellSummary, period: RangeColumn, shows_values: bool) -> [Option<Datum>; 9] {
+    let (bounds, range_type) = (&cell.bounds, period.element);
     let instant = |value: i64, absent: Shapes| {
         // An integer has no way to say "without end".
         let exists = bounds.shapes.meets(Shapes::RANGES) && (range_type.is_time() || !bounds.shapes.meets(absent));
-        // SAFETY: the datum is an element of the range type.
-        (exists && shows_values)
-            .then(|| unsafe { output_text(range_type.element_datum(value), range_type.element_oid()) })
+        let (datum, type_oid) = (exists && shows_values).then(|| period.value_at(value))??;
+        // SAFETY: the datum has that type.
+        Some(unsafe { output_text(datum, type_oid) })
     };
     let duration = |value: u64| match range_type.duration_datum(value) {
-        _ if bounds.durations.is_empty() || !shows_values => None,
+        _ if bounds.durations.is_empty() || !shows_values || !period.has_lengths() => None,
         // SAFETY: the duration of a time type is an interval.
         Some(interval) if range_type.is_time() => Some(unsafe { output_text(interval, pg_sys::INTERVALOID) }),
         _ => Some(varlena_of(value.to_string().as_bytes())),
@@ -48,10 +49,10 @@ fn cell_row(cell: &CellSummary, range_type: RangeType, shows_values: bool) -> [O
 
 sql_function! {
     fn rdindex_cells(call) {
-        let (cells, range_type, shows_values) =
-            with_index(call.argument(0), |index, table| (survey(index), index.columns.range, may_see_values(index, table)));
+        let (cells, period, shows_values) =
+            with_index(call.argument(0), |index, table| (survey(index), index.columns.period, may_see_values(index, table)));
         // SAFETY: `cell_row` gives the declared columns.
-        unsafe { call.return_rows(cells.iter().map(|cell| move || cell_row(cell, range_type, shows_values))) };
+        unsafe { call.return_rows(cells.iter().map(|cell| move || cell_row(cell, period, shows_values))) };
         Some(Datum::null())
     }
 }
@@ -63,6 +64,8 @@ struct Info {
     dimension_order: DimensionOrder,
     fillfactor: usize,
     keys: usize,
+    filters: usize,
+    included: usize,
     entries: usize,
     columns: usize,
     cells: usize,
@@ -78,11 +81,13 @@ impl Info {
         let entries: usize = cells.iter().map(|cell| cell.entries).sum();
         let hundredths = (100.0 * f64::from(pages) * PAGE_SIZE as f64 / entries as f64).round();
         Self {
-            format_version: FORMAT_VERSION,
+            format_version: config.format.version,
             s: config.s,
             dimension_order: config.order,
             fillfactor: config.fillfactor,
-            keys: config.key_count,
+            keys: index.columns.key_count,
+            filters: index.columns.searched_count - index.columns.key_count,
+            included: index.columns.others().len() - index.columns.searched_count,
             entries,
             columns: cells.last().map_or(0, |cell| cell.column_no + 1),
             cells: cells.len(),
@@ -127,7 +132,7 @@ sql_function! {
             if !may_see_values(index, table) {
                 return draw_counts(&index.name(), &cells);
             }
-            let unit = match index.columns.range {
+            let unit = match index.columns.period.element {
                 RangeType::Timestamp | RangeType::TimestampTz => Unit::Microseconds,
                 RangeType::Date => Unit::Days,
                 RangeType::Int4 | RangeType::Int8 => Unit::Integer,

@@ -34,6 +34,18 @@ impl Generator {
         (self.condition(depth), std::mem::take(&mut self.given))
     }
 
+    /// A start, an end or a length.
+    pub fn measure(&mut self) -> (Expr, Given) {
+        self.is_of_bounds =
+            self.layout.storage == Storage::Range || self.layout.storage != Storage::Pair && self.rng.bool();
+        let mut sides = Side::BOTH.map(|side| self.side(side));
+        if self.rng.bool() {
+            sides.reverse();
+        }
+        let expr = if self.rng.bool() { sides[0].clone() } else { Expr::Call(Function::Subtract, sides.into()) };
+        (expr, std::mem::take(&mut self.given))
+    }
+
     fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
         choices[self.rng.usize(..choices.len())]
     }

@@ -1,6 +1,7 @@
 //! Random conditions are translated and run on an in-memory grid, against SQL's rules applied to each row.
 
 mod generate;
+mod measures;
 mod reference;
 
 use super::{
@@ -8,7 +9,7 @@ use super::{
     Side, StandIn, Storage, Test, Value, translate,
 };
 use crate::grid::tests::model::{built, tid};
-use crate::grid::{Config, DimensionOrder, Entry, Query, Result, Scan, Span, Tid};
+use crate::grid::{Config, DimensionOrder, Entry, Format, Query, Result, Scan, Schema, Span, Tid, Width};
 use generate::Generator;
 use reference::{Row, Truth};
 use std::collections::BTreeMap;
@@ -31,6 +32,10 @@ impl Arguments for Given {
         self.0[argument].iter().cloned().try_for_each(visit).map(|()| true)
     }
 
+    fn labels(&self, _position: usize) -> Vec<i64> {
+        Vec::new()
+    }
+
     fn offsets_near(&self, _instant: i128) -> Span<i128> {
         Span::new(0, 0)
     }
@@ -44,6 +49,10 @@ impl Arguments for Given {
     }
 
     fn pause(&self) {}
+}
+
+fn schema(keys: usize) -> Schema {
+    Schema::new(&vec![Width::ONE; keys], keys).unwrap()
 }
 
 fn layouts(element: Element) -> Vec<Layout> {
@@ -64,13 +73,13 @@ fn a_translation_returns_every_row_that_passes_and_is_sure_of_no_other() {
         let entry =
             |(number, row): (usize, &Row)| Entry::new(&[row.key], row.period(&layout).unwrap(), tid(number as u32));
         let entries: Vec<Entry> = rows.iter().enumerate().map(entry).collect();
-        let grid = built(Config::new(1, DimensionOrder::DurationTime, Some(7), 90), &entries);
+        let grid = built(Config::new(Format::plain(1), DimensionOrder::DurationTime, Some(7), 90), &entries);
         let mut generator = Generator::new(seed as u64, layout);
         for _ in 0..600 {
             let (expr, given) = generator.clause();
             let Some(clause) = translate(&definition, &expr, true) else { continue };
             let (mut scan, mut doubted) = (Scan::default(), BTreeMap::<Tid, bool>::new());
-            Evaluator { layout: &layout, arguments: &given, query: &mut scan.query, raises: true }
+            Evaluator { schema: &schema(1), layout: &layout, arguments: &given, query: &mut scan.query, raises: true }
                 .require_clause(&clause)
                 .unwrap();
             scan.start();
@@ -131,14 +140,14 @@ fn a_round_number_of_seconds_is_decided_without_a_recheck() {
     );
     let grid = |microseconds: i64| {
         let entry = Entry::new(&[], layout.element.period_of_pair(Some(0), Some(microseconds)), tid(0));
-        built(Config::new(0, DimensionOrder::DurationTime, None, 90), &[entry])
+        built(Config::new(Format::plain(0), DimensionOrder::DurationTime, None, 90), &[entry])
     };
     for (limit, microseconds, doubted) in
         [(1.5, 5_400_000_000, None), (1.5, 5_400_000_001, Some(false)), (1.1, 3_960_000_000, Some(true))]
     {
         let given = Given([3600.0, limit].map(|value| vec![Value::Number { value, is_exact: true }]).into());
         let (mut query, mut scan, mut found) = (Query::default(), Scan::default(), None);
-        Evaluator { layout: &layout, arguments: &given, query: &mut query, raises: false }
+        Evaluator { schema: &schema(0), layout: &layout, arguments: &given, query: &mut query, raises: false }
             .require_clause(clause.as_ref().unwrap())
             .unwrap();
         scan.query = query;

@@ -142,8 +142,10 @@ impl Row {
         match layout.storage {
             Storage::Pair => Some(layout.element.period_of_pair(sides[0], sides[1])),
             Storage::Constructor(brackets) => construct(layout.element, brackets, sides),
-            Storage::Range => construct(layout.element, Brackets([self.key != Some(0), self.key.is_none()]), sides)
-                .or(Some(Period::Null)),
+            Storage::Range | Storage::Placed(_) => {
+                construct(layout.element, Brackets([self.key != Some(0), self.key.is_none()]), sides)
+                    .or(Some(Period::Null))
+            }
         }
     }
 
@@ -154,6 +156,12 @@ impl Row {
             Some(_) => Truth::Null,
             None => Truth::Error,
         }
+    }
+
+    /// `None` for an error.
+    pub fn number(&self, expr: &Expr, layout: &Layout, given: &Given) -> Option<Option<i128>> {
+        self.evaluate(expr, layout, given)
+            .map(|value| if let Datum::Number(number) = value { Some(number) } else { None })
     }
 
     /// `None` for an error.

@@ -4,8 +4,9 @@ use super::bands::split_into_bands;
 use super::{PlannedCell, cut_at};
 use crate::grid::config::Config;
 use crate::grid::entry::{Class, Entry};
+use crate::grid::extras::Extras;
 use crate::grid::order::{Axis, compare_groups};
-use crate::grid::page::cell::Packing;
+use crate::grid::page::packing::Packing;
 use crate::grid::page::selection::GROUP;
 use std::ops::Range;
 
@@ -20,21 +21,23 @@ pub fn cut_near(entries: &[Entry], wanted: usize, axis: Axis) -> usize {
     [group, run].into_iter().find(|&position| position >= wanted - wanted / 16).unwrap_or(wanted)
 }
 
-pub struct Filler {
+/// Is given only entries that `extras` has.
+pub struct Filler<'a> {
     config: Config,
+    extras: &'a Extras,
     percent: usize,
     /// What a cell's packing starts from.
     empty: Packing,
 }
 
-impl Filler {
-    pub fn new(config: Config) -> Self {
-        Self { config, percent: config.fillfactor, empty: Packing::of(&[], config.key_count) }
+impl<'a> Filler<'a> {
+    pub fn new(config: Config, extras: &'a Extras) -> Self {
+        Self { config, extras, percent: config.fillfactor, empty: Packing::new(config.format) }
     }
 
     /// For cells that are in use, which are filled to `percent`.
-    pub fn for_later_rows(config: Config, percent: usize) -> Self {
-        Self { config, percent, empty: Packing::of(&[], config.key_count).for_later_rows() }
+    pub fn for_later_rows(config: Config, extras: &'a Extras, percent: usize) -> Self {
+        Self { config, extras, percent, empty: Packing::new(config.format).for_later_rows() }
     }
 
     fn capacity(&self, packing: &Packing) -> usize {
@@ -48,7 +51,7 @@ impl Filler {
     /// How many such entries a cell gets.
     pub fn cell_size(&self, like: &[Entry]) -> usize {
         let mut packing = self.empty.clone();
-        packing.add(like);
+        packing.add(like, self.extras);
         self.filled(&packing)
     }
 
@@ -96,7 +99,7 @@ impl Filler {
 
     /// Parts the groups (of one key and class) that deserve their own columns from the stretches of small groups.
     fn parts(&self, entries: &[Entry], per_cell: usize) -> Vec<(Range<usize>, bool)> {
-        let large = if self.config.key_count == 0 { 1 } else { CELLS_FOR_OWN_COLUMNS * per_cell };
+        let large = if self.config.format.key_count == 0 { 1 } else { CELLS_FOR_OWN_COLUMNS * per_cell };
         let (mut parts, mut start): (Vec<(Range<usize>, bool)>, usize) = (Vec::new(), 0);
         for group in entries.chunk_by(|a, b| compare_groups(a, b).is_eq()) {
             let (end, is_large) = (start + group.len(), group.len() >= large);
@@ -128,7 +131,7 @@ impl Filler {
     fn next_cell(&self, rest: &[Entry]) -> usize {
         let (mut packing, mut seen, mut length) = (self.empty.clone(), 0, 0);
         for group in rest.chunks(GROUP) {
-            packing.add(group);
+            packing.add(group, self.extras);
             seen += group.len();
             length = length.max(seen.min(self.filled(&packing)));
             // Look on to the page's true capacity: a remnant that fits is not worth a page of its own.

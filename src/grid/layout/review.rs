@@ -64,7 +64,7 @@ pub fn remedies(outline: &Outline, config: &Config) -> Vec<Remedy> {
     let mut found: Vec<(f64, Remedy)> = Vec::new();
     for bands in bands(outline).chunk_by(|a, b| a.group == b.group) {
         let cells: usize = bands.iter().map(|band| band.slots.len()).sum();
-        if config.key_count > 0 && cells < CELLS_FOR_OWN_COLUMNS.min(config.max_links / 2) {
+        if config.format.key_count > 0 && cells < CELLS_FOR_OWN_COLUMNS.min(config.max_links / 2) {
             continue;
         }
         let weight: f64 = bands.iter().map(Band::weight).sum();

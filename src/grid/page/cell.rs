@@ -1,202 +1,177 @@
-//! A cell: a header, a description of each lane, then groups of packed entries in no particular order.
+//! A cell: a header, a description of each lane, any dictionaries, then groups of packed entries in no particular order.
 
+use super::field::{Field, MAX_SLOTS, SLOT_SIZE, Slots};
 use super::header::HAS_MARKS;
 use super::lane::{Groups, Lane};
+use super::packing::{
+    BLOCK, DURATION, FIRST_WORD, MARKS_SIZE, MAX_WIDTHS, OFFSET, OVERREAD, Packing, Planned, START, TAG, capacity,
+    description_offset, dictionaries_offset, encode, fields,
+};
 use super::selection::{GROUP, MAX_GROUPS, Selection};
-use super::spread::Spread;
-use super::{Child, Header, Role, u32_at};
+use super::{Header, Role, u32_at};
 use crate::grid::bounds::Bounds;
 use crate::grid::entry::{Entry, MAX_KEYS, Shape, Tid, set_bits};
 use crate::grid::error::{Damage, Result};
-use crate::grid::order::{signed, unsigned};
-use crate::grid::store::{BODY_SIZE, Page, Patch};
-
-pub const MAX_ENTRIES: usize = MAX_GROUPS * GROUP;
-
-pub const TAG: usize = 0;
-pub const START: usize = 1;
-pub const DURATION: usize = 2;
-pub const BLOCK: usize = 3;
-pub const OFFSET: usize = 4;
-pub const FIRST_KEY: usize = 5;
-const MAX_LANES: usize = FIRST_KEY + MAX_KEYS;
-const MAX_WIDTHS: [usize; MAX_LANES] = [1, 8, 8, 4, 2, 8, 8, 8];
-
-/// Each group begins with a bit for each entry, set if a scan has found its row dead to all.
-const MARKS_SIZE: usize = GROUP / 8;
-/// Left unused at the end of the page, so that any code can be read as eight bytes.
-const OVERREAD: usize = 8;
-
-const fn groups_offset(key_count: usize) -> usize {
-    Header::SIZE + (FIRST_KEY + key_count) * Lane::DESCRIPTION_SIZE
-}
-
-const fn capacity(key_count: usize, entry_size: usize) -> usize {
-    let groups = (BODY_SIZE - OVERREAD - groups_offset(key_count)) / (MARKS_SIZE + entry_size * GROUP);
-    if groups < MAX_GROUPS { groups * GROUP } else { MAX_ENTRIES }
-}
-
-pub const fn worst_capacity(key_count: usize) -> usize {
-    let (mut entry_size, mut lane) = (0, 0);
-    while lane < FIRST_KEY + key_count {
-        entry_size += MAX_WIDTHS[lane];
-        lane += 1;
-    }
-    capacity(key_count, entry_size)
-}
-
-#[inline]
-fn fields(entry: &Entry) -> [u64; MAX_LANES] {
-    let [first, second, third] = entry.keys.map(unsigned);
-    [
-        entry.tag().into(),
-        unsigned(entry.start),
-        entry.duration,
-        entry.block.into(),
-        entry.offset.into(),
-        first,
-        second,
-        third,
-    ]
-}
-
-/// Works out how tightly a set of entries packs. Any subset packs at least as tightly.
-#[derive(Clone)]
-pub struct Packing {
-    spreads: [Spread; MAX_LANES],
-    key_count: usize,
-}
-
-impl Packing {
-    pub fn of(entries: &[Entry], key_count: usize) -> Self {
-        let spreads = std::array::from_fn(|lane| Spread::new(lane == START || lane == DURATION));
-        let mut packing = Self { spreads, key_count };
-        packing.add(entries);
-        packing
-    }
-
-    pub fn add(&mut self, entries: &[Entry]) {
-        for entry in entries {
-            let fields = fields(entry);
-            for (spread, &field) in self.spreads.iter_mut().zip(&fields).take(FIRST_KEY + self.key_count) {
-                spread.add(field);
-            }
-        }
-    }
-
-    /// Later rows come from later blocks, which a one-byte block field cannot reach.
-    pub fn for_later_rows(mut self) -> Self {
-        self.spreads[BLOCK].least_width = 2;
-        self
-    }
-
-    /// The lanes for the `count` entries that were added, if they fit a page.
-    fn lanes(self, count: usize) -> Option<[Lane; MAX_LANES]> {
-        // A well-filled cell spends spare room on a wider block field, so that a later row does not repack it.
-        let wider = self.clone().for_later_rows();
-        let packing = if 2 * count > self.capacity() && count < wider.capacity() { wider } else { self };
-        (count <= packing.capacity()).then(|| packing.spreads.map(|spread| spread.lane()))
-    }
-
-    /// How many such entries fit a page.
-    pub fn capacity(&self) -> usize {
-        capacity(self.key_count, self.spreads.iter().map(Spread::width).sum())
-    }
-}
+use crate::grid::extras::Extras;
+use crate::grid::format::{Format, MAX_WORDS, RANGE_WORDS};
+use crate::grid::order::signed;
+use crate::grid::store::{BODY_SIZE, Body, Page, Patch};
+use std::ops::Range;
 
 pub struct Cell<'a> {
     pub header: Header,
-    pub lanes: [Lane; MAX_LANES],
+    pub lanes: [Lane; FIRST_WORD],
     pub groups: Groups<'a>,
-    key_count: usize,
+    pub format: Format,
+    body: &'a Body,
+    /// For each word: where its lane begins in a group, and where its dictionary would in the body.
+    places: [(u16, u16); MAX_WORDS],
 }
 
 impl<'a> Cell<'a> {
     #[inline(always)]
-    pub fn read(page: &'a impl Page, key_count: usize) -> Result<Self> {
-        let (header, body) = (Header::read(page)?, page.body());
-        Damage::Header.unless(header.me.role == Role::Cell, page.block())?;
-        let (mut lanes, mut size) = ([Lane::default(); MAX_LANES], MARKS_SIZE);
-        for (number, lane) in lanes.iter_mut().enumerate().take(FIRST_KEY + key_count) {
-            *lane = Lane::from_description(&body[Header::SIZE + number * Lane::DESCRIPTION_SIZE..], size);
+    pub fn read(page: &'a impl Page, format: Format) -> Result<Self> {
+        Self::parse(Header::read(page)?, page.body(), page.used(), format)
+    }
+
+    #[inline(always)]
+    fn parse(header: Header, body: &'a Body, used: usize, format: Format) -> Result<Self> {
+        let block = header.me.block;
+        Damage::Header.unless(header.me.role == Role::Cell && header.span_count == format.span_count, block)?;
+        let (mut lanes, mut size) = ([Lane::default(); FIRST_WORD], MARKS_SIZE);
+        for (number, lane) in lanes.iter_mut().enumerate() {
+            *lane = Lane::from_description(&body[description_offset(&format, number)..], size);
             let step_is_valid = lane.step == 1 || lane.step != 0 && (number == START || number == DURATION);
-            Damage::Packing.unless(
-                lane.width <= MAX_WIDTHS[number] && step_is_valid && lane.ordered <= header.count,
-                page.block(),
-            )?;
+            let is_valid = lane.width <= MAX_WIDTHS[number] && step_is_valid && lane.ordered <= header.count;
+            Damage::Packing.unless(is_valid, block)?;
             size += lane.width * GROUP;
         }
-        let cell = Self { header, lanes, groups: Groups { bytes: &body[groups_offset(key_count)..], size }, key_count };
+        let (mut places, mut offset) = ([(0, 0); MAX_WORDS], dictionaries_offset(&format));
+        for (word, place) in places[..format.word_count()].iter_mut().enumerate() {
+            let lane = Lane::from_description(&body[description_offset(&format, FIRST_WORD + word)..], size);
+            let slots = Slots::of(&lane);
+            let is_valid = (lane.step == 1 || format.packs_words())
+                && slots.is_none_or(|Slots { used, all }| lane.width == 1 && used <= all && all <= MAX_SLOTS);
+            Damage::Packing.unless(is_valid && lane.width <= 8 && lane.ordered <= header.count, block)?;
+            *place = (size as u16, offset as u16);
+            size += lane.width * GROUP;
+            offset += slots.map_or(0, |slots| SLOT_SIZE * slots.all);
+        }
+        let end = offset + header.count.div_ceil(GROUP) * size;
         Damage::Packing
-            .unless(header.count <= cell.capacity() && page.used() == cell.used(header.count), page.block())?;
-        Ok(cell)
+            .unless(header.count <= MAX_GROUPS * GROUP && used == end && end <= BODY_SIZE - OVERREAD, block)?;
+        Ok(Self { header, lanes, groups: Groups { bytes: &body[offset..], size }, format, body, places })
     }
 
     /// The page for `entries`, or `None` if they do not fit. It has no marks.
-    pub fn image(me: Child, bounds: Bounds, quota: usize, entries: &[Entry], key_count: usize) -> Option<Vec<u8>> {
-        let lanes = Packing::of(entries, key_count).lanes(entries.len())?;
-        Self::encode(Header { quota, ..Header::new(me, bounds) }, &lanes[..FIRST_KEY + key_count], entries)
+    pub fn image(header: Header, entries: &[Entry], extras: &Extras) -> Option<Vec<u8>> {
+        encode(header, &Packing::of(entries, extras).plan()?, entries, extras)
     }
 
     /// The page for `entries` in this cell's packing, so that a common beginning stays as it is.
     /// `None` if they pack otherwise.
-    pub fn image_alike(&self, header: Header, entries: &[Entry]) -> Option<Vec<u8>> {
-        let mut lanes = Packing::of(entries, self.key_count).lanes(entries.len())?;
-        for (lane, old) in lanes.iter_mut().zip(&self.lanes) {
-            *lane = Some(Lane { ordered: lane.ordered, ..*old }).filter(|_| lane.width == old.width)?;
+    pub fn image_alike(&self, header: Header, entries: &[Entry], extras: &Extras) -> Option<Vec<u8>> {
+        let mut packing = Packing::of(entries, extras);
+        let mut lanes = packing.plan()?;
+        for (number, Planned { lane, dictionary }) in lanes.iter_mut().enumerate() {
+            let old = self.field(number);
+            let is_alike = lane.width == old.lane.width && dictionary.is_none() && old.dictionary.is_none();
+            *lane = is_alike.then_some(Lane { ordered: lane.ordered, ..old.lane })?;
         }
-        Self::encode(header, &lanes[..FIRST_KEY + self.key_count], entries)
-    }
-
-    fn encode(header: Header, lanes: &[Lane], entries: &[Entry]) -> Option<Vec<u8>> {
-        let mut image = Header { count: entries.len(), has_marks: false, ..header }.image();
-        lanes.iter().for_each(|lane| lane.describe(&mut image));
-        for group in entries.chunks(GROUP) {
-            image.extend([0; MARKS_SIZE]);
-            let mut rows = [[0; MAX_LANES]; GROUP];
-            rows.iter_mut().zip(group).for_each(|(row, entry)| *row = fields(entry));
-            for (number, lane) in lanes.iter().enumerate().filter(|(_, lane)| lane.width > 0) {
-                // Each code is written as eight bytes, and the next one overwrites its leading zeros.
-                let mut codes = [0; 8 * GROUP];
-                for (member, row) in rows[..group.len()].iter().enumerate() {
-                    codes[member * lane.width..][..8].copy_from_slice(&lane.encode(row[number])?.to_le_bytes());
-                }
-                image.extend_from_slice(&codes[..GROUP * lane.width]);
-            }
-        }
-        Some(image)
+        encode(header, &lanes, entries, extras)
     }
 
     pub fn count(&self) -> usize {
         self.header.count
     }
 
+    fn lane_count(&self) -> usize {
+        FIRST_WORD + self.format.word_count()
+    }
+
+    fn groups_offset(&self) -> usize {
+        BODY_SIZE - self.groups.bytes.len()
+    }
+
     /// How many entries fit with the present packing.
     pub fn capacity(&self) -> usize {
-        capacity(self.key_count, self.groups.size / GROUP)
+        capacity(self.groups_offset(), self.groups.size / GROUP)
+    }
+
+    /// Whether packing it anew could leave its dictionaries no room, so that each new value would need that again.
+    pub fn is_crowded(&self) -> bool {
+        self.groups_offset() > dictionaries_offset(&self.format) && self.count() + GROUP > self.capacity()
     }
 
     fn used(&self, count: usize) -> usize {
-        groups_offset(self.key_count) + count.div_ceil(GROUP) * self.groups.size
+        self.groups_offset() + count.div_ceil(GROUP) * self.groups.size
+    }
+
+    /// A lane as its description has it.
+    #[inline(always)]
+    fn described(&self, lane: usize) -> Lane {
+        self.lanes.get(lane).copied().unwrap_or_else(|| {
+            let position = self.places[lane - FIRST_WORD].0.into();
+            Lane::from_description(&self.body[description_offset(&self.format, lane)..], position)
+        })
+    }
+
+    #[inline(always)]
+    pub fn field(&self, lane: usize) -> Field<'a> {
+        let described = self.described(lane);
+        let Some(slots) = Slots::of(&described).filter(|_| lane >= FIRST_WORD) else {
+            return Field { lane: described, groups: self.groups, dictionary: None };
+        };
+        let values = &self.body[self.places[lane - FIRST_WORD].1.into()..].as_chunks().0[..slots.used];
+        Field { lane: Lane { base: 0, step: 1, ..described }, groups: self.groups, dictionary: Some(values) }
+    }
+
+    /// A key, or after those an extra word.
+    #[inline(always)]
+    pub fn word(&self, word: usize) -> Field<'a> {
+        self.field(FIRST_WORD + word)
     }
 
     /// The few bytes that add `entry`, if it fits the present packing.
     #[inline]
-    pub fn append(&self, entry: &Entry) -> Option<Patch> {
+    pub fn append(&self, entry: &Entry, extra: &[u64]) -> Option<Patch> {
         let count = self.count();
-        if count == self.capacity() {
+        if self.used(count + 1) > BODY_SIZE - OVERREAD || count == MAX_GROUPS * GROUP {
             return None;
         }
-        let mut patch = Header::set_count(count + 1);
-        let group = groups_offset(self.key_count) + count / GROUP * self.groups.size;
-        for (lane, field) in self.lanes[..FIRST_KEY + self.key_count].iter().zip(fields(entry)) {
-            let code = lane.encode(field)?.to_le_bytes();
+        let (mut patch, group, fields) =
+            (Header::set_count(count + 1), self.used(count / GROUP * GROUP), fields(entry));
+        let put = |patch: &mut Patch, lane: &Lane, code: u64| {
             if lane.width > 0 {
-                patch.add(group + lane.position + count % GROUP * lane.width, &code[..lane.width]);
+                patch.add(group + lane.position + count % GROUP * lane.width, &code.to_le_bytes()[..lane.width]);
             }
+        };
+        for (lane, field) in self.lanes.iter().zip(fields) {
+            put(&mut patch, lane, lane.encode(field)?);
+        }
+        for (word, &value) in fields[FIRST_WORD..][..self.format.key_count].iter().chain(extra).enumerate() {
+            let code = self.code_for(word, value, &mut patch)?;
+            put(&mut patch, &self.described(FIRST_WORD + word), code);
         }
         patch.grow_to = count.is_multiple_of(GROUP).then(|| self.used(count + 1));
         Some(patch)
+    }
+
+    /// The code of a word's value, which `patch` adds to its dictionary if need be.
+    #[inline]
+    fn code_for(&self, word: usize, value: u64, patch: &mut Patch) -> Option<u64> {
+        let described = self.described(FIRST_WORD + word);
+        let (Some(slots), Some(values)) = (Slots::of(&described), self.word(word).dictionary) else {
+            return described.encode(value);
+        };
+        if let Some(known) = values.iter().position(|known| *known == value.to_le_bytes()) {
+            return Some(known as u64);
+        }
+        (slots.used < slots.all).then(|| {
+            patch.add(usize::from(self.places[word].1) + SLOT_SIZE * slots.used, &value.to_le_bytes());
+            patch.add(description_offset(&self.format, FIRST_WORD + word), &(slots.used as u16 + 1).to_le_bytes());
+            slots.used as u64
+        })
     }
 
     #[inline]
@@ -211,9 +186,11 @@ impl<'a> Cell<'a> {
     }
 
     /// Marks those of `entries` that `is_dead` in the image that was made of them.
-    pub fn mark_image(image: &mut [u8], entries: &[Entry], key_count: usize, is_dead: impl Fn(Tid) -> bool) {
-        let first = groups_offset(key_count);
-        let group_size = (image.len() - first) / entries.len().div_ceil(GROUP).max(1);
+    pub fn mark_image(image: &mut [u8], entries: &[Entry], format: &Format, is_dead: impl Fn(Tid) -> bool) {
+        let lanes = (0..FIRST_WORD + format.word_count())
+            .map(|lane| Lane::from_description(&image[description_offset(format, lane)..], 0));
+        let group_size = MARKS_SIZE + GROUP * lanes.map(|lane| lane.width).sum::<usize>();
+        let first = image.len() - entries.len().div_ceil(GROUP) * group_size;
         for (index, _) in entries.iter().enumerate().filter(|(_, entry)| is_dead(entry.tid())) {
             image[first + index / GROUP * group_size + index % GROUP / 8] |= 1 << (index % 8);
             image[HAS_MARKS] = 1;
@@ -223,17 +200,17 @@ impl<'a> Cell<'a> {
     /// The page without the entries at `indexes`, which ascend. The last entries fill the gaps, so few bytes change,
     /// but the cell is in order only up to the first gap.
     pub fn image_without(&self, indexes: &[usize], header: Header) -> Vec<u8> {
-        let (count, lanes) = (self.count() - indexes.len(), &self.lanes[..FIRST_KEY + self.key_count]);
+        let count = self.count() - indexes.len();
+        let lanes: Vec<Lane> = (0..self.lane_count()).map(|lane| self.described(lane)).collect();
         let mut image = Header { count, ..header }.image();
-        for lane in lanes {
+        for lane in &lanes {
             let intact = indexes.first().copied().filter(|_| lane.width > 0).unwrap_or(count);
             Lane { ordered: lane.ordered.min(intact), ..*lane }.describe(&mut image);
         }
-        let (first, size) = (image.len(), self.groups.size);
-        image.extend_from_slice(&self.groups.bytes[..self.count().div_ceil(GROUP) * size]);
-        let groups = &mut image[first..];
+        image.extend_from_slice(&self.body[image.len()..self.used(self.count())]);
+        let (groups, size) = (&mut image[self.groups_offset()..], self.groups.size);
         for (&gap, last) in indexes.iter().rev().zip((0..self.count()).rev()) {
-            for lane in lanes {
+            for lane in &lanes {
                 let code = |index: usize| index / GROUP * size + lane.position + index % GROUP * lane.width;
                 groups.copy_within(code(last)..code(last) + lane.width, code(gap));
             }
@@ -249,17 +226,9 @@ impl<'a> Cell<'a> {
     pub fn mark(&self, marks: &[(usize, u32)]) -> Patch {
         let mut patch = Header::set_has_marks();
         for &(group, bits) in marks {
-            patch.add(
-                groups_offset(self.key_count) + group * self.groups.size,
-                &(self.marks(group) | bits).to_le_bytes(),
-            );
+            patch.add(self.groups_offset() + group * self.groups.size, &(self.marks(group) | bits).to_le_bytes());
         }
         patch
-    }
-
-    #[inline(always)]
-    pub fn field(&self, lane: usize, index: usize) -> u64 {
-        self.lanes[lane].value(self.groups.get(index / GROUP), index % GROUP)
     }
 
     #[inline(always)]
@@ -268,12 +237,12 @@ impl<'a> Cell<'a> {
     }
 
     #[inline(always)]
-    fn entry_from(&self, [tag, start, duration, block, offset]: [u64; FIRST_KEY], index: usize) -> Result<Entry> {
+    fn entry_from(&self, fields: [u64; FIRST_WORD], keys: [i64; MAX_KEYS]) -> Result<Entry> {
+        let [tag, start, duration, block, offset] = fields;
         let Tid { block, offset } = self.tid_from(block, offset)?;
         let shape = Shape::from_number(tag as u8 & Entry::SHAPE_BITS).filter(|_| start.checked_add(duration).is_some());
-        let key = |key: usize| if key < self.key_count { signed(self.field(FIRST_KEY + key, index)) } else { 0 };
         let entry = Entry {
-            keys: [key(0), key(1), key(2)],
+            keys,
             start: signed(start),
             duration,
             block,
@@ -288,23 +257,21 @@ impl<'a> Cell<'a> {
     }
 
     pub fn entry(&self, index: usize) -> Result<Entry> {
-        self.entry_from(std::array::from_fn(|lane| self.field(lane, index)), index)
+        let key = |key: usize| if key < self.format.key_count { signed(self.word(key).value(index)) } else { 0 };
+        self.entry_from(std::array::from_fn(|lane| self.field(lane).value(index)), std::array::from_fn(key))
     }
 
     /// Gives `visit` some of the fields of each selected entry, and its index.
     #[inline(always)]
-    fn for_each<const N: usize>(
+    pub fn for_each<const N: usize>(
         &self,
         lanes: [usize; N],
         selection: &Selection,
         mut visit: impl FnMut([u64; N], usize) -> Result<()>,
     ) -> Result<()> {
-        let mut values = [[0; GROUP]; N];
+        let (fields, mut values) = (lanes.map(|lane| self.field(lane)), [[0; GROUP]; N]);
         for (group, mask) in selection.groups() {
-            let bytes = self.groups.get(group);
-            for (lane, values) in lanes.into_iter().zip(&mut values) {
-                self.lanes[lane].unpack(bytes, mask, values);
-            }
+            fields.iter().zip(&mut values).for_each(|(field, values)| field.unpack(group, mask, values));
             for member in set_bits(mask) {
                 visit(std::array::from_fn(|lane| values[lane][member % GROUP]), group * GROUP + member)?;
             }
@@ -317,11 +284,39 @@ impl<'a> Cell<'a> {
         self.for_each([BLOCK, OFFSET], selection, |[block, offset], _| self.tid_from(block, offset).map(&mut visit))
     }
 
+    /// Gives `visit` each selected entry, but with zero for its keys, and its index.
     #[inline(always)]
-    pub fn for_each_entry(&self, selection: &Selection, mut visit: impl FnMut(Entry)) -> Result<()> {
+    pub fn for_each_period(&self, selection: &Selection, mut visit: impl FnMut(Entry, usize)) -> Result<()> {
         self.for_each([TAG, START, DURATION, BLOCK, OFFSET], selection, |fields, index| {
-            self.entry_from(fields, index).map(&mut visit)
+            self.entry_from(fields, [0; MAX_KEYS]).map(|entry| visit(entry, index))
         })
+    }
+
+    /// Adds the selected entries to `entries`.
+    pub fn gather(&self, selection: &Selection, entries: &mut Vec<Entry>) -> Result<()> {
+        let first = entries.len();
+        self.for_each_period(selection, |entry, _| entries.push(entry))?;
+        for key in 0..self.format.key_count {
+            let mut rest = entries[first..].iter_mut();
+            self.for_each([FIRST_WORD + key], selection, |[value], _| {
+                rest.next().into_iter().for_each(|entry| entry.keys[key] = signed(value));
+                Ok(())
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Adds some words of each selected entry to `out`, an entry after another.
+    pub fn gather_words(&self, selection: &Selection, words: Range<usize>, out: &mut Vec<u64>) {
+        let (first, width, mut values) = (out.len(), words.len(), [0; GROUP]);
+        out.resize(first + selection.count() * width, 0);
+        for (column, field) in words.map(|word| self.word(word)).enumerate() {
+            let mut places = out[first..].iter_mut().skip(column).step_by(width);
+            for (group, mask) in selection.groups() {
+                field.unpack(group, mask, &mut values);
+                set_bits(mask).zip(&mut places).for_each(|(member, place)| *place = values[member % GROUP]);
+            }
+        }
     }
 
     /// Gives `visit` the TID and index of each entry.
@@ -341,26 +336,41 @@ impl<'a> Cell<'a> {
             bounds.add(&Entry { start: signed(start), duration, ..Entry::with_tag(tag as u8) });
             Ok(())
         })?;
+        let Format { key_count, span_count, .. } = self.format;
+        if span_count > 0 {
+            let mut words = Vec::new();
+            self.gather_words(&selection, key_count..key_count + RANGE_WORDS * span_count, &mut words);
+            words.chunks(RANGE_WORDS * span_count).for_each(|ranges| bounds.add_ranges(ranges, span_count));
+        }
         Damage::EntryBounds.unless(self.header.bounds.covers(&bounds), self.header.me.block).map(|()| bounds)
     }
 
-    /// Whether each lane is in order as far as it says.
-    pub fn is_ordered_as_described(&self) -> bool {
-        (0..FIRST_KEY + self.key_count)
-            .all(|lane| (0..self.lanes[lane].ordered).map(|index| self.field(lane, index)).is_sorted())
+    pub fn is_as_described(&self) -> bool {
+        (0..self.lane_count()).all(|lane| self.field(lane).is_as_described(self.count()))
     }
 
-    /// Adds every entry to `entries`. Writers use this, so it checks the bounds that they are about to rely on.
-    pub fn unpack_into(&self, entries: &mut Vec<Entry>) -> Result<()> {
-        let first = entries.len();
-        entries.reserve(self.count() + 1);
-        self.for_each_entry(&Selection::all(self.count()), |entry| entries.push(entry))?;
-        Damage::EntryBounds.unless(self.header.bounds.covers(&Bounds::of(&entries[first..])), self.header.me.block)
+    /// Adds every entry, with its extra words. Writers use this, so it checks the bounds that they are about to rely on.
+    pub fn unpack_into(&self, entries: &mut Vec<Entry>, extras: &mut Extras) -> Result<()> {
+        let (first, all, format) = (entries.len(), Selection::all(self.count()), &self.format);
+        entries.try_reserve(self.count() + 1)?;
+        self.gather(&all, entries)?;
+        let mut bounds = Bounds::of(&entries[first..]);
+        if format.extra_count > 0 {
+            let mut words = Vec::new();
+            self.gather_words(&all, format.key_count..format.word_count(), &mut words);
+            for (entry, extra) in entries[first..].iter().zip(words.chunks(format.extra_count)) {
+                bounds.add_ranges(extra, format.span_count);
+                extras.add(entry.tid(), extra)?;
+            }
+        }
+        Damage::EntryBounds.unless(self.header.bounds.covers(&bounds), self.header.me.block)
     }
 
+    /// The entries, without their extra words.
     pub fn unpack(&self) -> Result<Vec<Entry>> {
-        let mut entries = Vec::new();
-        self.unpack_into(&mut entries)?;
+        let mut entries = Vec::with_capacity(self.count() + 1);
+        self.gather(&Selection::all(self.count()), &mut entries)?;
+        Damage::EntryBounds.unless(self.header.bounds.covers(&Bounds::of(&entries)), self.header.me.block)?;
         Ok(entries)
     }
 }

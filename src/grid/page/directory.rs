@@ -3,10 +3,14 @@
 //! Outer cuts, along the page's axis, divide the page's region. Below the trunk, inner cuts along the other axis
 //! can divide each of those strips again.
 
-use super::{BOUNDS_SIZE, Child, Header, ROOT, Role, bounds_at, bounds_bytes, i64_at, u16_at, u32_at, u64_at};
+use super::{
+    BOUNDS_SIZE, Child, Header, ROOT, Role, SPAN_SIZE, add_bounds, bounds_at, bounds_bytes, i64_at, spans_bytes,
+    u16_at, u32_at, u64_at,
+};
 use crate::grid::bounds::Bounds;
 use crate::grid::entry::{Entry, MAX_KEYS, Shape};
 use crate::grid::error::{Damage, Result};
+use crate::grid::format::Format;
 use crate::grid::order::{Axis, Region};
 use crate::grid::store::{BODY_SIZE, Body, Page, Patch};
 
@@ -23,12 +27,13 @@ const CUT_START: usize = CUT_BLOCK + 4;
 const CUT_DURATION: usize = CUT_START + 8;
 const CUT_KEYS: usize = CUT_DURATION + 8;
 
-const fn link_size(key_count: usize) -> usize {
-    CUT_KEYS + 8 * key_count
+/// The spans come last.
+const fn link_size(format: &Format) -> usize {
+    CUT_KEYS + 8 * format.key_count + SPAN_SIZE * format.span_count
 }
 
-pub const fn capacity(key_count: usize) -> usize {
-    (BODY_SIZE - Header::SIZE) / link_size(key_count)
+pub const fn capacity(format: &Format) -> usize {
+    (BODY_SIZE - Header::size(format.span_count)) / link_size(format)
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -49,22 +54,26 @@ impl Link {
 pub struct Directory<'a> {
     pub header: Header,
     body: &'a Body,
-    key_count: usize,
+    pub key_count: usize,
+    link_size: usize,
 }
 
 impl<'a> Directory<'a> {
-    #[inline]
-    pub fn read(page: &'a impl Page, key_count: usize) -> Result<Self> {
-        let header = Header::read(page)?;
+    #[inline(always)]
+    pub fn read(page: &'a impl Page, format: Format) -> Result<Self> {
+        let (header, link_size) = (Header::read(page)?, link_size(&format));
         let valid = matches!(header.me.role, Role::Trunk | Role::Slab | Role::Inner)
-            && (1..=capacity(key_count)).contains(&header.count)
-            && page.used() == Header::SIZE + header.count * link_size(key_count);
+            && header.count > 0
+            && header.span_count == format.span_count
+            && page.used() == Header::size(format.span_count) + header.count * link_size
+            && page.used() <= BODY_SIZE;
         Damage::Header.unless(valid, page.block())?;
-        Ok(Self { header, body: page.body(), key_count })
+        Ok(Self { header, body: page.body(), key_count: format.key_count, link_size })
     }
 
-    pub fn image(header: &Header, links: &[Link], key_count: usize) -> Vec<u8> {
-        let mut image = Header { count: links.len(), ..*header }.image();
+    pub fn image(header: &Header, links: &[Link], format: Format) -> Vec<u8> {
+        let Format { key_count, span_count, .. } = format;
+        let mut image = Header { count: links.len(), span_count, ..*header }.image();
         let mut rank = 0;
         for (slot, link) in links.iter().enumerate() {
             let cut = if slot == 0 { &Entry::MIN } else { &link.cut };
@@ -78,6 +87,7 @@ impl<'a> Directory<'a> {
             image.extend(cut.start.to_le_bytes());
             image.extend(cut.duration.to_le_bytes());
             image.extend(cut.keys[..key_count].iter().flat_map(|key| key.to_le_bytes()));
+            image.extend(&spans_bytes(&link.bounds)[..SPAN_SIZE * span_count]);
         }
         image
     }
@@ -88,23 +98,37 @@ impl<'a> Directory<'a> {
 
     #[inline]
     fn offset(&self, slot: usize) -> usize {
-        Header::SIZE + slot * link_size(self.key_count)
+        Header::size(self.header.span_count) + slot * self.link_size
     }
 
     #[inline]
+    fn spans(&self, slot: usize) -> (usize, usize) {
+        (self.offset(slot) + CUT_KEYS + 8 * self.key_count, self.header.span_count)
+    }
+
+    #[inline(always)]
     pub fn bounds(&self, slot: usize) -> Bounds {
-        bounds_at(self.body, self.offset(slot))
+        bounds_at(self.body, self.offset(slot), self.spans(slot))
+    }
+
+    /// The bounds of each link, without their spans.
+    #[inline(always)]
+    pub fn period_bounds(&self) -> impl Iterator<Item = Bounds> {
+        let links = self.body[self.offset(0)..self.offset(self.count())].chunks_exact(self.link_size);
+        links.map(|link| bounds_at(link, 0, (0, 0)))
     }
 
     pub fn set_bounds(&self, slot: usize, bounds: &Bounds) -> Patch {
-        Patch::new(self.offset(slot), &bounds_bytes(bounds))
+        let mut patch = Patch::empty();
+        add_bounds(&mut patch, bounds, self.offset(slot), self.spans(slot));
+        patch
     }
 
     /// For a child that keeps its block, role and region.
     pub fn set_child(&self, slot: usize, child: Child, bounds: &Bounds) -> Patch {
         let mut patch = Patch::new(self.offset(slot) + STAMP, &child.stamp.to_le_bytes());
         if *bounds != self.bounds(slot) {
-            patch.add(self.offset(slot), &bounds_bytes(bounds));
+            add_bounds(&mut patch, bounds, self.offset(slot), self.spans(slot));
         }
         patch
     }

@@ -1,12 +1,14 @@
 //! The header that every page but the meta page begins with, and the links that name such pages.
 
-use super::{BOUNDS_SIZE, Job, bounds_at, bounds_bytes, u16_at, u32_at};
+use super::{BOUNDS_SIZE, Job, SPAN_SIZE, add_bounds, bounds_at, bounds_bytes, spans_bytes, u16_at, u32_at};
 use crate::grid::bounds::Bounds;
 use crate::grid::error::{Damage, Result};
+use crate::grid::format::MAX_SPANS;
 use crate::grid::order::Axis;
 use crate::grid::store::{BODY_SIZE, Block, Body, Page, Patch};
 
 const ROLE: usize = 0;
+/// The axis, below the number of spans.
 const AXIS: usize = 1;
 const COUNT: usize = 2;
 const STAMP: usize = 4;
@@ -17,6 +19,7 @@ pub(super) const HAS_MARKS: usize = 15;
 const BOUNDS: usize = 16;
 /// The page's own block number, which gives away a page that was written to the wrong place.
 const BLOCK: usize = BOUNDS + BOUNDS_SIZE;
+const SPANS: usize = BLOCK + 4;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Role {
@@ -99,37 +102,43 @@ pub struct Header {
     pub has_marks: bool,
     /// Always equal to the bounds in the parent's link.
     pub bounds: Bounds,
+    /// How many of their spans are stored.
+    pub span_count: usize,
 }
 
 impl Header {
-    pub const SIZE: usize = BLOCK + 4;
-
-    pub fn new(me: Child, bounds: Bounds) -> Self {
-        Self { me, axis: Axis::Time, count: 0, quota: 0, job: None, has_marks: false, bounds }
+    pub const fn size(span_count: usize) -> usize {
+        SPANS + SPAN_SIZE * span_count
     }
 
-    #[inline]
+    pub fn new(me: Child, bounds: Bounds) -> Self {
+        Self { me, axis: Axis::Time, count: 0, quota: 0, job: None, has_marks: false, bounds, span_count: 0 }
+    }
+
+    #[inline(always)]
     pub fn read(page: &impl Page) -> Result<Self> {
         let body = page.body();
+        let span_count = usize::from(body[AXIS] >> 1);
         Damage::Header.unless(
-            body[AXIS] | body[HAS_JOB] | body[HAS_MARKS] <= 1 && u32_at(body, BLOCK) == page.block(),
+            span_count <= MAX_SPANS && body[HAS_JOB] | body[HAS_MARKS] <= 1 && u32_at(body, BLOCK) == page.block(),
             page.block(),
         )?;
         Ok(Self {
             me: Child::of(page)?,
-            axis: Axis::BOTH[usize::from(body[AXIS])],
+            axis: Axis::BOTH[usize::from(body[AXIS] & 1)],
             count: u16_at(body, COUNT).into(),
             quota: u32_at(body, QUOTA) as usize,
             job: (body[HAS_JOB] != 0).then(|| Job::from_code(u16_at(body, JOB))),
             has_marks: body[HAS_MARKS] != 0,
-            bounds: bounds_at(body, BOUNDS),
+            bounds: bounds_at(body, BOUNDS, (SPANS, span_count)),
+            span_count,
         })
     }
 
     /// The start of a page image, with room for the rest.
     pub fn image(&self) -> Vec<u8> {
         let mut image = Vec::with_capacity(BODY_SIZE);
-        image.extend([self.me.role as u8, self.axis as u8]);
+        image.extend([self.me.role as u8, (self.span_count as u8) << 1 | self.axis as u8]);
         image.extend((self.count as u16).to_le_bytes());
         image.extend(self.me.stamp.to_le_bytes());
         image.extend((self.quota as u32).to_le_bytes());
@@ -137,6 +146,7 @@ impl Header {
         image.extend([self.job.is_some(), self.has_marks].map(u8::from));
         image.extend(bounds_bytes(&self.bounds));
         image.extend(self.me.block.to_le_bytes());
+        image.extend(&spans_bytes(&self.bounds)[..SPAN_SIZE * self.span_count]);
         image
     }
 
@@ -170,7 +180,9 @@ impl Header {
         Patch::new(HAS_MARKS, &[1])
     }
 
-    pub fn set_bounds(bounds: &Bounds) -> Patch {
-        Patch::new(BOUNDS, &bounds_bytes(bounds))
+    pub fn set_bounds(bounds: &Bounds, span_count: usize) -> Patch {
+        let mut patch = Patch::empty();
+        add_bounds(&mut patch, bounds, BOUNDS, (SPANS, span_count));
+        patch
     }
 }

@@ -68,6 +68,11 @@ impl Lane {
         (code <= self.max_code() && code * self.step == distance).then_some(code)
     }
 
+    /// Appends the codes of up to a group's values, and zeros for the rest. `None` if the lane cannot hold one.
+    pub fn pack(&self, values: &[u64], image: &mut Vec<u8>) -> Option<()> {
+        with_width!(self.width, pack(self, values, image))
+    }
+
     /// `group` runs on for at least eight bytes past the lane, here and below.
     #[inline(always)]
     pub fn value(&self, group: &[u8], member: usize) -> u64 {
@@ -176,6 +181,18 @@ fn code<const WIDTH: usize>(lane: &[u8], member: usize) -> u64 {
 #[inline(always)]
 fn sized<const WIDTH: usize>(lane: &[u8]) -> &[u8] {
     &lane[..WIDTH * GROUP + 8]
+}
+
+fn pack<const WIDTH: usize>(packing: &Lane, values: &[u64], image: &mut Vec<u8>) -> Option<()> {
+    // Each code is written as eight bytes, and the next one overwrites its leading zeros.
+    let (mut codes, mut fit) = ([0; 8 * GROUP + 8], true);
+    for (member, &value) in values.iter().enumerate().take(GROUP) {
+        let code = packing.encode(value);
+        fit &= code.is_some();
+        codes[member * WIDTH..][..8].copy_from_slice(&code.unwrap_or(0).to_le_bytes());
+    }
+    image.extend_from_slice(&codes[..GROUP * WIDTH]);
+    fit.then_some(())
 }
 
 fn unpack<const WIDTH: usize>(packing: &Lane, lane: &[u8], mask: u32, values: &mut [u64; GROUP]) {

@@ -5,6 +5,7 @@
 use super::{Directory, Header, Link};
 use crate::grid::entry::Entry;
 use crate::grid::error::Result;
+use crate::grid::format::Format;
 use crate::grid::order::{Axis, compare_groups, first_of_group};
 use std::ops::Range;
 
@@ -25,8 +26,8 @@ impl Outline {
         Ok(Self { header: directory.header, links: directory.links()? })
     }
 
-    pub fn image(&self, key_count: usize) -> Vec<u8> {
-        Directory::image(&self.header, &self.links, key_count)
+    pub fn image(&self, format: Format) -> Vec<u8> {
+        Directory::image(&self.header, &self.links, format)
     }
 
     fn begins_strip(&self, slot: usize) -> bool {

@@ -29,6 +29,18 @@ impl Selection {
         selection
     }
 
+    pub fn only(index: usize) -> Self {
+        let mut selection = Self { live: 1 << (index / GROUP), masks: [0; MAX_GROUPS] };
+        selection.masks[index / GROUP] = 1 << (index % GROUP);
+        selection
+    }
+
+    #[inline]
+    pub fn contains(&self, index: usize) -> bool {
+        let group = index / GROUP % MAX_GROUPS;
+        self.live >> group & u64::from(self.masks[group] >> (index % GROUP)) & 1 != 0
+    }
+
     /// The number and mask of each group that has entries in the set.
     #[inline(always)]
     pub fn groups(&self) -> impl Iterator<Item = (usize, u32)> {

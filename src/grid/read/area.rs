@@ -127,7 +127,7 @@ impl Area {
     }
 
     #[inline]
-    pub(super) fn meets(&self, bounds: &Bounds) -> bool {
+    pub fn meets(&self, bounds: &Bounds) -> bool {
         self.0.iter().any(|part| part.meets(bounds))
     }
 }

@@ -14,13 +14,13 @@ impl<S: Store> Grid<S> {
     pub fn check(&self) -> Result<()> {
         let (mut walk, mut seen) = (Walk::new(), HashSet::new());
         while let Some(visit) = walk.next(self, every_slot)? {
-            let (step, key_count) = (visit.step, self.config.key_count);
+            let (step, format) = (visit.step, self.config.format);
             seen.try_reserve(1)?;
             Damage::LinkedTwice.unless(visit.limit.is_some() || seen.insert(step.child), step.child.block)?;
             if step.child.role == Role::Cell {
-                self.check_cell(&Cell::read(&visit.page, key_count)?, &step)?;
+                self.check_cell(&Cell::read(&visit.page, format)?, &step)?;
             } else {
-                self.check_directory(&Directory::read(&visit.page, key_count)?, &step)?;
+                self.check_directory(&Directory::read(&visit.page, format)?, &step)?;
             }
             drop(visit);
             if step.child != ROOT {
@@ -37,7 +37,10 @@ impl<S: Store> Grid<S> {
             Role::Slab => config.slab_page_axis(),
             _ => header.axis,
         };
-        Damage::Header.unless(header.axis == axis && (step.child != ROOT || header.bounds == Bounds::ALL), block)?;
+        let mut everything = Bounds::ALL;
+        everything.spans[header.span_count..].copy_from_slice(&Bounds::NONE.spans[header.span_count..]);
+        Damage::Header
+            .unless(header.axis == axis && (step.child != ROOT || header.bounds.covers(&everything)), block)?;
         Damage::Overfull.unless(config.s.is_none_or(|s| header.quota <= s * s || header.job.is_some()), block)?;
         for (slot, link) in directory.links()?.iter().enumerate() {
             Damage::LinkBounds.unless(header.bounds.covers(&link.bounds), block)?;
@@ -63,7 +66,8 @@ impl<S: Store> Grid<S> {
     fn check_cell(&self, cell: &Cell<'_>, step: &Step) -> Result<()> {
         let (mut entries, block, quota) = (cell.unpack()?, step.child.block, cell.header.quota);
         Damage::Overfull.unless(self.config.s.is_none_or(|s| entries.len() <= quota && quota <= s), block)?;
-        Damage::Packing.unless(cell.is_ordered_as_described(), block)?;
+        Damage::Packing.unless(cell.is_as_described(), block)?;
+        cell.bounds_without(&[])?;
         Damage::Misplaced.unless(entries.iter().all(|entry| step.region.contains(entry)), block)?;
         entries.sort_unstable_by_key(Entry::tid);
         Damage::Duplicate.unless(entries.windows(2).all(|pair| pair[0].tid() != pair[1].tid()), block)
@@ -72,20 +76,23 @@ impl<S: Store> Grid<S> {
     /// The two copies of a page's bounds change together, so they are compared with both pages locked.
     fn check_against_parent(&self, step: &Step) -> Result<()> {
         let Some(parent) = self.lock_if_current(step.parent, Mode::Shared)? else { return Ok(()) };
-        let directory = Directory::read(&parent, self.config.key_count)?;
+        let directory = Directory::read(&parent, self.config.format)?;
         let Some(slot) = directory.slot_of(step.child) else { return Ok(()) };
         let Some(page) = self.lock_if_current(step.child, Mode::Shared)? else { return Ok(()) };
         Damage::ParentBounds.unless(Header::read(&page)?.bounds == directory.bounds(slot), step.child.block)
     }
 
     /// Whether the index holds `entry`, in the cell that owns its place.
-    pub fn holds(&self, walk: &mut Walk, entry: &Entry) -> Result<bool> {
+    pub fn holds(&self, walk: &mut Walk, entry: &Entry, extra: &[u64]) -> Result<bool> {
         walk.restart();
         while let Some(visit) = walk.next(self, |directory, slots| slots.push(directory.route(entry)))? {
             if visit.step.child.role == Role::Cell {
-                let (cell, mut found) = (Cell::read(&visit.page, self.config.key_count)?, false);
-                cell.for_each_entry(&with_tid(&cell, entry.tid()), |other| found |= other == *entry)?;
-                return Ok(found);
+                let (format, mut entries, mut words) = (self.config.format, Vec::new(), Vec::new());
+                let cell = Cell::read(&visit.page, format)?;
+                let selection = with_tid(&cell, entry.tid());
+                cell.gather(&selection, &mut entries)?;
+                cell.gather_words(&selection, format.key_count..format.word_count(), &mut words);
+                return Ok(entries == [*entry] && words == extra);
             }
         }
         Ok(false)

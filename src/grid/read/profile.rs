@@ -3,7 +3,7 @@
 use super::walk::Walk;
 use crate::grid::Grid;
 use crate::grid::error::Result;
-use crate::grid::page::cell::BLOCK;
+use crate::grid::page::packing::BLOCK;
 use crate::grid::page::{Cell, Directory, Role};
 use crate::grid::store::Store;
 
@@ -28,7 +28,7 @@ impl<S: Store> Grid<S> {
             columns_per_slab: 1.0,
             block_spread: 0.0,
         };
-        let (mut walk, mut profile, key_count) = (Walk::new(), UNKNOWN, self.config.key_count);
+        let (mut walk, mut profile, format) = (Walk::new(), UNKNOWN, self.config.format);
         while let Some(visit) = walk.next(self, |directory, slots| slots.push((directory.count() - 1) / 2))? {
             if visit.limit.is_some() {
                 // A writer got in the way, and what has been seen will do.
@@ -36,12 +36,12 @@ impl<S: Store> Grid<S> {
             }
             match visit.step.child.role {
                 Role::Cell => {
-                    let cell = Cell::read(&visit.page, key_count)?;
+                    let cell = Cell::read(&visit.page, format)?;
                     profile.block_spread = cell.lanes[BLOCK].span(cell.groups, cell.count()).length() as f64;
                 }
                 Role::Trunk => profile.trunk_height += 1.0,
                 _ => {
-                    let directory = Directory::read(&visit.page, key_count)?;
+                    let directory = Directory::read(&visit.page, format)?;
                     profile.slab_height += 1.0;
                     profile.cells_per_slab *= directory.count() as f64;
                     if self.config.is_banded() {

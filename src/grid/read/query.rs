@@ -1,6 +1,7 @@
 //! A conjunction of conditions, and the links of a directory page that it has to follow.
 
 use super::area::Area;
+use super::columns::Filter;
 use super::values::Values;
 use super::window::Window;
 use crate::grid::bounds::Bounds;
@@ -18,6 +19,8 @@ const MERGED_PARTS: usize = 64;
 pub struct Query {
     /// `None` for a key without a condition.
     pub(super) keys: [Option<Values>; MAX_KEYS],
+    /// Conditions on extra words, and those that the keys only cover.
+    pub(super) filters: Vec<Filter>,
     pub(super) area: Area,
     /// An entry must also lie in each of these.
     pub(super) more_areas: Vec<Area>,
@@ -32,6 +35,7 @@ impl Default for Query {
     fn default() -> Self {
         Self {
             keys: Default::default(),
+            filters: Vec::new(),
             area: Window::ALL.into(),
             more_areas: Vec::new(),
             doubtful: Area::default(),
@@ -44,6 +48,7 @@ impl Default for Query {
 impl Query {
     pub fn clear(&mut self) {
         self.keys = Default::default();
+        self.filters.clear();
         self.area.0.clear();
         self.area.add_window(Window::ALL);
         self.more_areas.clear();
@@ -120,18 +125,21 @@ impl Query {
 
     #[inline]
     fn meets(&self, bounds: &Bounds) -> bool {
-        self.area.meets(bounds) && self.more_areas.iter().all(|area| area.meets(bounds))
+        self.area.meets(bounds)
+            && self.more_areas.iter().all(|area| area.meets(bounds))
+            && self.filters.iter().all(|filter| filter.meets(bounds))
     }
 
     /// Lists the slots that may hold matches. This is the search of the paper's Algorithm 3, by each link's own bounds.
-    pub(super) fn select(&self, directory: &Directory<'_>, key_count: usize, slots: &mut Vec<usize>) {
-        let count = directory.count();
+    pub(super) fn select(&self, directory: &Directory<'_>, slots: &mut Vec<usize>) {
+        let (count, key_count) = (directory.count(), directory.key_count);
         if self.keys.iter().all(Option::is_none) {
             let hull = match &self.area.0[..] {
                 [only] => only.reach,
                 _ => self.area.hull().reach(),
             };
-            let near = (0..count).filter(|&slot| hull.meets(&directory.bounds(slot)));
+            let near =
+                directory.period_bounds().enumerate().filter(|(_, bounds)| hull.meets(bounds)).map(|(slot, _)| slot);
             return slots.extend(near.filter(|&slot| self.meets(&directory.bounds(slot))));
         }
         let mut slot = 0;

@@ -98,7 +98,7 @@ impl<S: Store> Grid<S> {
                 self.store.pause();
                 let Some(page) = self.lock_if_current(child, Mode::Shared)? else { continue };
                 if child.role == Role::Cell {
-                    let cell = Cell::read(&page, self.config.key_count)?;
+                    let cell = Cell::read(&page, self.config.format)?;
                     let mut selection = Selection::all(cell.count());
                     filter(&cell, query, &mut selection);
                     if cell.header.has_marks {
@@ -110,7 +110,7 @@ impl<S: Store> Grid<S> {
                 }
                 let directory = self.directory(&page)?;
                 slots.clear();
-                query.select(&directory, self.config.key_count, &mut slots);
+                query.select(&directory, &mut slots);
                 for &slot in &slots {
                     let bounds = directory.bounds(slot);
                     let judged = reaches.iter().filter(|reach| reach.meets(&bounds)).map(|reach| judge(reach, &bounds));
@@ -143,7 +143,7 @@ impl<S: Store> Grid<S> {
         for _ in 0..MAX_DEPTH {
             let Some(page) = self.lock_if_current(child, Mode::Shared)? else { break };
             if child.role == Role::Cell {
-                let cell = Cell::read(&page, self.config.key_count)?;
+                let cell = Cell::read(&page, self.config.format)?;
                 let first = (place * cell.count() as f64) as usize;
                 let mut entries =
                     (first..cell.count()).chain(0..first.min(cell.count())).map(|index| cell.entry(index));

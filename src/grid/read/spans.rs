@@ -41,22 +41,10 @@ impl Unsorted {
         self.reserve(1).map(|()| self.0.push([min, max].map(Packed::new)))
     }
 
-    /// Calls `pause` often enough for a long sort to be cancelled.
-    fn sort_by_key(&mut self, key: impl Fn(&[Packed; 2]) -> (i128, i128), pause: &dyn Fn()) {
-        let mut comparisons = 0_u16;
-        self.0.sort_unstable_by(|a, b| {
-            comparisons = comparisons.wrapping_add(1);
-            if comparisons == 0 {
-                pause();
-            }
-            key(a).cmp(&key(b))
-        });
-    }
-
     /// The union of the intervals, as disjoint ones that do not touch.
     pub fn into_union(mut self, pause: &dyn Fn()) -> Spans {
         self.0.retain(|[min, max]| min.get() <= max.get());
-        self.sort_by_key(|[min, _]| (min.get(), 0), pause);
+        sort_pausing(&mut self.0, |[min, _]| (min.get(), 0), pause);
         self.0.dedup_by(|[min, max], [_, reached]| {
             let touches = min.get() <= reached.get() + 1;
             if touches && max.get() > reached.get() {
@@ -69,14 +57,14 @@ impl Unsorted {
 
     /// Drops each pair that [`Spans::meeting`] would find only along with another. Both ends of the rest ascend.
     pub fn into_stairs(mut self, pause: &dyn Fn()) -> Spans {
-        self.sort_by_key(|[min, max]| (min.get(), -max.get()), pause);
+        sort_pausing(&mut self.0, |[min, max]| (min.get(), -max.get()), pause);
         self.0.dedup_by(|[_, max], [_, reached]| max.get() <= reached.get());
         Spans(self.0)
     }
 
     /// Only the first ends ascend, so this serves [`Spans::starting_in`] and [`Spans::has_pair`] alone.
     pub fn into_pairs(mut self, pause: &dyn Fn()) -> Spans {
-        self.sort_by_key(|[min, max]| (min.get(), max.get()), pause);
+        sort_pausing(&mut self.0, |[min, max]| (min.get(), max.get()), pause);
         Spans(self.0)
     }
 }
@@ -135,4 +123,16 @@ impl Spans {
 fn saturated(span: Span<i128>) -> Span<i128> {
     let Span { min, max } = EVERYTHING;
     Span::new(span.min.clamp(min, max), span.max.clamp(min, max))
+}
+
+/// Calls `pause` often enough for a long sort to be cancelled.
+pub(super) fn sort_pausing<T, K: Ord>(items: &mut [T], key: impl Fn(&T) -> K, pause: &dyn Fn()) {
+    let mut comparisons = 0_u16;
+    items.sort_unstable_by(|a, b| {
+        comparisons = comparisons.wrapping_add(1);
+        if comparisons == 0 {
+            pause();
+        }
+        key(a).cmp(&key(b))
+    });
 }

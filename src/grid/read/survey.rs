@@ -37,7 +37,7 @@ impl<S: Store> Grid<S> {
             if visit.step.child.role != Role::Cell {
                 continue;
             }
-            let mut entries = Cell::read(&visit.page, self.config.key_count)?.unpack()?;
+            let mut entries = Cell::read(&visit.page, self.config.format)?.unpack()?;
             entries.retain(|entry| visit.limit.is_none_or(|limit| limit.contains(entry)));
             let run = |axis: Axis| {
                 entries.first().copied().filter(|first| entries.iter().all(|entry| axis.same_run(first, entry)))

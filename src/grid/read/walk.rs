@@ -10,10 +10,15 @@ use crate::grid::page::{Child, Directory, MAX_DEPTH, ROOT, Role};
 use crate::grid::store::{Mode, Store};
 use std::collections::HashMap;
 
+/// How many pages are asked for at once, when one was not in the cache.
+const PREFETCHED: usize = 32;
+
 #[derive(Clone, Copy)]
 pub struct Step {
     pub child: Child,
     pub parent: Child,
+    /// Where the parent had the link.
+    pub slot: usize,
     /// All that the page owns.
     pub region: Region,
     /// The slab and, in a banded one, the slot where the column begins.
@@ -21,11 +26,13 @@ pub struct Step {
     /// Zero for the first descent from the root, else one more than the index of its limit.
     descent: usize,
     depth: usize,
+    is_prefetched: bool,
 }
 
 impl Step {
     fn root(descent: usize) -> Self {
-        Self { child: ROOT, parent: ROOT, region: Region::ALL, column: (ROOT, 0), descent, depth: 0 }
+        let (region, column) = (Region::ALL, (ROOT, 0));
+        Self { child: ROOT, parent: ROOT, slot: 0, region, column, descent, depth: 0, is_prefetched: false }
     }
 }
 
@@ -63,6 +70,23 @@ impl Walk {
         self.pending.push(Step::root(0));
     }
 
+    pub fn restart_within(&mut self, region: Region) {
+        self.restart();
+        self.limits.push(region);
+        self.pending[0] = Step::root(1);
+    }
+
+    /// The links that it has yet to follow, for a caller that follows them in an order of its own.
+    pub(super) fn take_pending(&mut self) -> impl Iterator<Item = Step> {
+        self.pending.drain(..)
+    }
+
+    pub(super) fn add_pending(&mut self, steps: impl ExactSizeIterator<Item = Step>) -> Result<()> {
+        self.pending.try_reserve(steps.len())?;
+        self.pending.extend(steps);
+        Ok(())
+    }
+
     pub fn stop(&mut self) {
         self.pending.clear();
     }
@@ -73,22 +97,66 @@ impl Walk {
         grid: &Grid<S>,
         select: impl FnOnce(&Directory<'_>, &mut Vec<usize>),
     ) -> Result<Option<Visit<'_, S::Page>>> {
-        while let Some(step) = self.pending.pop() {
-            grid.store.pause();
-            let page = grid.store.lock(step.child.block, Mode::Shared)?;
-            if !step.child.names(&page) {
-                self.search_again(&step)?;
-                continue;
+        loop {
+            if self.pending.len() > 1 && grid.store.has_missed() {
+                self.prefetch(&grid.store);
             }
-            if step.child.role != Role::Cell {
-                let directory = Directory::read(&page, grid.config.key_count)?;
-                self.slots.clear();
-                select(&directory, &mut self.slots);
-                self.follow(&directory, &step, grid.config.is_banded())?;
+            let Some(step) = self.pending.pop() else { return Ok(None) };
+            if let Some(page) = self.lock(grid, &step)? {
+                return self.enter(grid, step, page, select).map(Some);
             }
-            return Ok(Some(Visit { page, limit: limit_of(&self.limits, &step), step }));
         }
-        Ok(None)
+    }
+
+    /// Follows one link. `None` if it is stale. Either way, what is to be followed next is pending.
+    pub(super) fn visit<S: Store>(
+        &mut self,
+        grid: &Grid<S>,
+        step: Step,
+        select: impl FnOnce(&Directory<'_>, &mut Vec<usize>),
+    ) -> Result<Option<Visit<'_, S::Page>>> {
+        self.lock(grid, &step)?.map(|page| self.enter(grid, step, page, select)).transpose()
+    }
+
+    #[inline(always)]
+    fn lock<S: Store>(&mut self, grid: &Grid<S>, step: &Step) -> Result<Option<S::Page>> {
+        grid.store.pause();
+        let page = grid.lock_if_current(step.child, Mode::Shared)?;
+        if page.is_none() {
+            self.search_again(step)?;
+        }
+        Ok(page)
+    }
+
+    #[inline(always)]
+    fn enter<S: Store>(
+        &mut self,
+        grid: &Grid<S>,
+        step: Step,
+        page: S::Page,
+        select: impl FnOnce(&Directory<'_>, &mut Vec<usize>),
+    ) -> Result<Visit<'_, S::Page>> {
+        if step.child.role != Role::Cell {
+            let directory = Directory::read(&page, grid.config.format)?;
+            self.slots.clear();
+            select(&directory, &mut self.slots);
+            self.follow(&directory, &step, grid.config.is_banded())?;
+        }
+        Ok(Visit { page, limit: limit_of(&self.limits, &step), step })
+    }
+
+    /// Asks for the next cells. Directory pages are few, and what lies below one comes before its siblings.
+    #[cold]
+    fn prefetch(&mut self, store: &impl Store) {
+        let is_due = |step: &&mut Step| step.child.role == Role::Cell && !step.is_prefetched;
+        let next = self.pending.iter_mut().rev().take(PREFETCHED).take_while(is_due).map(|step| {
+            step.is_prefetched = true;
+            step.child.block
+        });
+        let blocks: Vec<_> = next.collect();
+        if blocks.len() > 1 {
+            store.prefetch(&blocks);
+        }
     }
 
     fn follow(&mut self, directory: &Directory<'_>, from: &Step, is_banded: bool) -> Result<()> {
@@ -107,10 +175,12 @@ impl Walk {
             self.pending.push(Step {
                 child,
                 parent: from.child,
+                slot,
                 region,
                 column,
                 descent: from.descent,
                 depth: from.depth + 1,
+                is_prefetched: false,
             });
         }
         Ok(())

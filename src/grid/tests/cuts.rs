@@ -2,7 +2,7 @@
 
 use super::model::{built, half_open, run, small_config, tid};
 use crate::grid::layout::NextSubseq;
-use crate::grid::{Axis, Config, DimensionOrder, Entry, Query, Window, max_s};
+use crate::grid::{Axis, Config, DimensionOrder, Entry, Format, Query, Window, max_s};
 use fastrand::Rng;
 
 fn entries(intervals: impl IntoIterator<Item = (i64, i64)>) -> Vec<Entry> {
@@ -30,7 +30,7 @@ fn next_subseq_gives_the_papers_three_groups() {
 fn only_the_fourth_prescription_meets_both_conditions_when_fifteen_days_is_left_out() {
     // Days of June.
     let prescriptions = entries([(8, 6), (10, 2), (20, 15), (24, 10)]);
-    let grid = built(Config::new(0, DimensionOrder::TimeDuration, Some(2), 90), &prescriptions);
+    let grid = built(Config::new(Format::plain(0), DimensionOrder::TimeDuration, Some(2), 90), &prescriptions);
     for (longest, expected) in [(14, &prescriptions[3..]), (15, &prescriptions[2..])] {
         let mut query = Query::default();
         query.require_window(&Window::overlapping(half_open(15, 45)));
@@ -41,7 +41,7 @@ fn only_the_fourth_prescription_meets_both_conditions_when_fifteen_days_is_left_
 
 #[test]
 fn the_limits_of_s_are_part_of_the_format() {
-    assert_eq!([0, 1, 2, 3].map(max_s), [320, 256, 192, 160]);
+    assert_eq!([0, 1, 2, 3].map(|keys| max_s(&Format::plain(keys))), [320, 256, 192, 160]);
 }
 
 /// Of a start and a duration.
@@ -74,7 +74,7 @@ fn columns_and_cells_are_those_of_algorithm_2() {
         let (s, starts, durations) = (rng.usize(2..9), 1 << rng.u8(..9), 1 << rng.u8(..9));
         let intervals: Vec<_> =
             (0..rng.usize(1..600)).map(|_| (rng.i64(0..starts), 1 + rng.i64(0..durations) / rng.i64(1..9))).collect();
-        let config = Config { key_count: 0, s: Some(s), max_entries: s, ..small_config(seed) };
+        let config = Config { format: Format::plain(0), s: Some(s), max_entries: s, ..small_config(seed) };
         let mut keys: [Key; 2] = [|interval| interval.1, |interval| interval.0];
         if config.order == DimensionOrder::TimeDuration {
             keys.reverse();

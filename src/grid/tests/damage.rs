@@ -4,7 +4,9 @@ use super::memory::{Memory, Stored};
 use super::model::{Source, built, half_open, run, small_config, tid};
 use crate::grid::bounds::Bounds;
 use crate::grid::page::{Cell, Child, Directory, Header, Link, ROOT, Role};
-use crate::grid::{Block, Change, Config, Damage, DimensionOrder, Entry, Error, Grid, Meta, Mode, Store};
+use crate::grid::{
+    Block, Change, Config, Damage, DimensionOrder, Entry, Error, Extras, Format, Grid, Meta, Mode, Store,
+};
 use std::rc::Rc;
 
 fn overwrite(store: &Memory, block: Block, change: impl FnOnce(&mut Stored)) {
@@ -16,7 +18,7 @@ fn mutated_pages_are_survived() {
     let mut noticed = 0;
     for seed in 0..42 {
         let config = small_config(seed);
-        let mut source = Source::new(seed, config.key_count);
+        let mut source = Source::new(seed, config.format.key_count);
         let list = source.entries(150);
         // Each round damages a later state, so that many have a job under way.
         let growing = built(config, &list);
@@ -59,7 +61,8 @@ struct Victim {
 
 impl Victim {
     fn new() -> Self {
-        let config = Config { max_links: 6, ..Config::new(0, DimensionOrder::DurationTime, Some(4), 90) };
+        let config =
+            Config { max_links: 6, ..Config::new(Format::plain(0), DimensionOrder::DurationTime, Some(4), 90) };
         let entries: Vec<Entry> =
             (0..300).map(|n| Entry::new(&[], half_open(n * 7 % 300, 301 + 2 * n), tid(n as u32))).collect();
         let grid = built(config, &entries);
@@ -76,15 +79,17 @@ impl Victim {
         let directory = self.grid.directory(&page).unwrap();
         let (header, mut links) = (directory.header, directory.links().unwrap());
         change(&mut links);
-        self.grid.store.commit(&mut [Change::image(&mut page, &Directory::image(&header, &links, 0))]);
+        self.grid
+            .store
+            .commit(&mut [Change::image(&mut page, &Directory::image(&header, &links, self.grid.config.format))]);
     }
 
     fn entries(&self, change: impl FnOnce(&mut Header, &mut Vec<Entry>)) {
         let mut page = self.grid.store.lock(self.cell.block, Mode::Exclusive).unwrap();
-        let cell = Cell::read(&page, 0).unwrap();
+        let cell = Cell::read(&page, self.grid.config.format).unwrap();
         let (mut header, mut entries) = (cell.header, cell.unpack().unwrap());
         change(&mut header, &mut entries);
-        let image = Cell::image(header.me, header.bounds, header.quota, &entries, 0).unwrap();
+        let image = Cell::image(header, &entries, &Extras::new(cell.format)).unwrap();
         self.grid.store.commit(&mut [Change::image(&mut page, &image)]);
     }
 }
@@ -102,7 +107,7 @@ fn the_checker_names_each_kind_of_damage() {
         (Damage::CutOrder, |v| v.links(v.slab, |links| links.swap(1, 2))),
         (Damage::LinkBounds, |v| v.links(v.slab, |links| links[1].bounds = Bounds::ALL)),
         (Damage::ParentBounds, |v| v.links(v.slab, |links| links[1].bounds = Bounds::NONE)),
-        (Damage::Packing, |v| overwrite(&v.grid.store, v.cell.block, |page| page.body[Header::SIZE + 16] = 9)),
+        (Damage::Packing, |v| overwrite(&v.grid.store, v.cell.block, |page| page.body[Header::size(0) + 16] = 9)),
         (Damage::Entry, |v| v.entries(|_, entries| entries[0].offset = 0)),
         (Damage::EntryBounds, |v| v.entries(|_, entries| entries[0].duration += 1000)),
         (Damage::Misplaced, |v| v.links(v.slab, |links| links[1].cut.start += 1)),
@@ -142,11 +147,16 @@ fn a_cycle_stops_readers_and_writers() {
 
 #[test]
 fn the_meta_page_is_checked() {
-    for (offset, expected) in
-        [(0, Damage::Meta.at(0)), (4, Error::UnknownVersion(7)), (8, Damage::Meta.at(0)), (13, Damage::Meta.at(0))]
-    {
+    for (offset, expected) in [
+        (0, Damage::Meta.at(0)),
+        (4, Error::UnknownVersion(7)),
+        (8, Damage::Meta.at(0)),
+        (13, Damage::Meta.at(0)),
+        (14, Damage::Meta.at(0)),
+        (15, Damage::Meta.at(0)),
+    ] {
         let store = Victim::new().grid.store;
         overwrite(&store, 0, |page| page.body[offset] = 7);
-        assert_eq!(Meta::read(&store, 0), Err(expected));
+        assert_eq!(Meta::read(&store, |_| Some(Format::plain(0))), Err(expected));
     }
 }

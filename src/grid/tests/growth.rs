@@ -2,14 +2,16 @@
 
 use super::memory::Memory;
 use super::model::{assert_no_page_is_lost, built, half_open, run, tid};
-use crate::grid::{BODY_SIZE, Bound, Config, DimensionOrder, Entry, Grid, Period, Query, Store, Values, Window};
+use crate::grid::{
+    BODY_SIZE, Bound, Config, DimensionOrder, Entry, Format, Grid, Period, Query, Store, Values, Window,
+};
 use fastrand::Rng;
 
 const ROWS: i64 = 250_000;
 const TICK: i64 = 1000;
 
 fn config(s: Option<usize>) -> Config {
-    Config::new(0, DimensionOrder::DurationTime, s, 90)
+    Config::new(Format::plain(0), DimensionOrder::DurationTime, s, 90)
 }
 
 fn row(number: i64, start: i64, duration: i64) -> Entry {
@@ -23,7 +25,7 @@ fn pages_read(grid: &Grid<Memory>, entries: &[Entry]) -> [usize; 4] {
             let before = grid.store.0.reads.get();
             for like in entries.iter().step_by(entries.len() / 40).filter(|like| like.duration > 0) {
                 let mut query = Query::default();
-                if grid.config.key_count > 0 {
+                if grid.config.format.key_count > 0 {
                     query.require_key(0, Values::only(like.keys[0].into())).unwrap();
                 }
                 if let Some(length) = length {
@@ -87,7 +89,7 @@ fn grow(config: Config, rows: Rows) {
         // Where inserts fall in every cell, cells cannot stay as full as a build leaves them.
         let percent = if config.s.is_some() {
             200
-        } else if shuffled || config.key_count > 0 || !config.is_banded() {
+        } else if shuffled || config.format.key_count > 0 || !config.is_banded() {
             150
         } else {
             130
@@ -106,14 +108,14 @@ fn inserts_do_little_and_keep_the_bands_in_shape() {
 #[test]
 fn inserts_do_little_and_keep_large_and_small_keys_in_shape() {
     for keys in [3, 20, 3000] {
-        grow(Config::new(1, DimensionOrder::DurationTime, None, 90), Rows::Keyed(keys));
+        grow(Config::new(Format::plain(1), DimensionOrder::DurationTime, None, 90), Rows::Keyed(keys));
     }
 }
 
 #[test]
 fn inserts_do_little_and_keep_whole_columns_in_shape() {
     [Rows::Steady, Rows::Drifting].into_iter().for_each(|rows| grow(config(Some(100)), rows));
-    grow(Config::new(0, DimensionOrder::TimeDuration, None, 90), Rows::Steady);
+    grow(Config::new(Format::plain(0), DimensionOrder::TimeDuration, None, 90), Rows::Steady);
 }
 
 #[test]
@@ -148,7 +150,7 @@ fn an_entry_that_packs_badly_goes_into_a_tightly_packed_cell() {
         };
         let days =
             |key: i64, count: i64| (0..count).map(move |day| keyed(key, key * 5000 + day, day << 36, (day + 1) << 36));
-        let grid = built(Config::new(1, DimensionOrder::DurationTime, None, 90), &[]);
+        let grid = built(Config::new(Format::plain(1), DimensionOrder::DurationTime, None, 90), &[]);
         days(1, first_key).chain(days(2, second_key)).for_each(|entry| grid.insert(&entry).unwrap());
         let (store, before) = (grid.store.clone(), grid.store.0.writes.get());
         let bounded = move || assert!(store.0.writes.get() - before <= 48, "the insert makes no progress");

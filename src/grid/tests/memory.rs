@@ -193,6 +193,15 @@ impl Store for Memory {
         self.0.recycled.borrow_mut().extend(blocks);
     }
 
+    /// Every other time, so that both ways of walking are taken.
+    fn has_missed(&self) -> bool {
+        self.0.reads.get().is_multiple_of(2)
+    }
+
+    fn prefetch(&self, _: &[Block]) {
+        assert!(self.0.locked.borrow().is_empty(), "a prefetch under a page lock");
+    }
+
     fn block_count(&self) -> Block {
         self.0.disk.borrow().len() as Block
     }

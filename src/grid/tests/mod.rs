@@ -1,5 +1,6 @@
 //! Seeded tests of the grid on an in-memory store, against a plain list.
 
+mod columns;
 mod cuts;
 mod damage;
 mod dead;
@@ -8,7 +9,7 @@ mod locks;
 pub mod memory;
 pub mod model;
 mod operations;
-mod races;
+pub mod races;
 mod samples;
 mod steps;
 mod vacuum;

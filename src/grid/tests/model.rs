@@ -4,8 +4,8 @@ use super::memory::Memory;
 use crate::grid::page::Header;
 use crate::grid::vacuum::VacuumReport;
 use crate::grid::{
-    Area, Bound, Config, DimensionOrder, Entry, Form, Grid, Period, Query, Scan, Series, Shapes, Store, Tid, Unsorted,
-    Values, Walk, Window,
+    Area, Bound, Config, DimensionOrder, Entry, Extras, Form, Format, Grid, Matches, Period, Query, Scan, Series,
+    Shapes, Store, Tid, Unsorted, Values, Walk, Window,
 };
 use fastrand::Rng;
 use std::collections::BTreeSet;
@@ -14,21 +14,58 @@ use std::collections::BTreeSet;
 pub fn small_config(seed: u64) -> Config {
     let order = if seed % 5 == 4 { DimensionOrder::TimeDuration } else { DimensionOrder::DurationTime };
     let s = [None, Some(2), None, Some(3), Some(7), None, Some(40)][seed as usize % 7];
-    let config = Config::new([0, 1, 0, 3][seed as usize % 4], order, s, 90);
+    let config = Config::new(format(seed), order, s, 90);
     Config { max_links: 6 + seed as usize % 3 * 3, max_entries: s.unwrap_or(5), ..config }
 }
 
+/// Half are of the first version. The others have extra words, spans, both or neither.
+pub fn format(seed: u64) -> Format {
+    let plain = Format::plain([0, 1, 0, 3][seed as usize % 4]);
+    let (extra_count, span_count) = [(3, 0), (4, 1), (0, 0), (7, 2)][seed as usize / 3 % 4];
+    if (seed / 4 + seed).is_multiple_of(2) { plain } else { Format { version: 2, extra_count, span_count, ..plain } }
+}
+
+/// Extra words that follow from the entry: ranges, then words with few values, with a common divisor, and with any.
+pub fn extra_of(format: &Format, entry: &Entry) -> Vec<u64> {
+    let mut rng = Rng::with_seed(u64::from(entry.block) << 16 | u64::from(entry.offset));
+    let mut words = Vec::new();
+    for _ in 0..format.span_count {
+        let start = i64::from(entry.block) * 50 + rng.i64(0..100);
+        let period = if rng.u8(..10) == 0 { Period::Null } else { half_open(start, start + rng.i64(1..30)) };
+        words.extend(Entry::new(&[], period, entry.tid()).range_words());
+    }
+    let kinds = [rng.u64(..9).wrapping_mul(0x9e37_79b9_7f4a_7c15), rng.u64(..70_000) * 86_400, rng.u64(..)];
+    words.extend(&kinds[..format.extra_count - words.len()]);
+    words
+}
+
 pub fn built(config: Config, entries: &[Entry]) -> Grid<Memory> {
+    built_with(config, entries, |entry| extra_of(&config.format, entry))
+}
+
+pub fn built_with(config: Config, entries: &[Entry], extra: impl Fn(&Entry) -> Vec<u64>) -> Grid<Memory> {
     let (grid, mut sorted) = (Grid { store: Memory::default(), config }, entries.to_vec());
     config.slab_axis().sort(&mut sorted);
-    grid.build(sorted.into_iter()).unwrap();
+    grid.begin_build();
+    grid.build_whole(source_of(&sorted, extra)).unwrap();
     grid
+}
+
+pub fn source_of(sorted: &[Entry], extra: impl Fn(&Entry) -> Vec<u64>) -> impl crate::grid::Source {
+    let mut rest = sorted.iter();
+    move |extras: &mut Extras| {
+        rest.next().map(|entry| extras.add(entry.tid(), &extra(entry)).map(|()| *entry)).transpose()
+    }
 }
 
 impl Grid<Memory> {
     /// Into a table that has pruned no row.
     pub fn insert(&self, entry: &Entry) -> crate::grid::Result<()> {
-        self.add(entry, |_| false)
+        self.insert_pruning(entry, |_| false)
+    }
+
+    pub fn insert_pruning(&self, entry: &Entry, is_pruned: impl FnMut(Tid) -> bool) -> crate::grid::Result<()> {
+        self.add(entry, &extra_of(&self.config.format, entry), is_pruned)
     }
 
     pub fn vacuum(&self, mut is_dead: impl FnMut(Tid) -> bool) -> crate::grid::Result<VacuumReport> {
@@ -56,13 +93,25 @@ pub fn run(grid: &Grid<Memory>, query: Query) -> crate::grid::Result<Vec<Entry>>
     let (mut scan, mut found) = (Scan::default(), Vec::new());
     scan.query = query;
     scan.start();
-    while scan.next(grid, |matches| matches.for_each_entry(|entry| found.push(entry)))? {}
+    while scan.next(grid, |matches| matches.gather(&mut found))? {}
     found.sort_by_key(Entry::tid);
     Ok(found)
 }
 
+/// All entries, each of which must have its own extra words.
 pub fn contents(grid: &Grid<Memory>) -> Vec<Entry> {
-    run(grid, Query::default()).unwrap()
+    let (mut scan, mut found, mut words, format) = (Scan::default(), Vec::new(), Vec::new(), grid.config.format);
+    let mut take = |matches: &Matches<'_>| {
+        matches.gather_words(&mut words);
+        matches.gather(&mut found)
+    };
+    scan.start();
+    while scan.next(grid, &mut take).unwrap() {}
+    for (entry, words) in found.iter().zip(words.chunks(format.word_count().max(1))) {
+        assert_eq!(words[format.key_count..], extra_of(&format, entry));
+    }
+    found.sort_by_key(Entry::tid);
+    found
 }
 
 /// The header of each linked page.
@@ -99,7 +148,7 @@ pub struct Source {
     /// Values come from this many, so a small one gives heavy runs.
     variety: i64,
     scale: i64,
-    has_infinities: bool,
+    pub has_infinities: bool,
     rows: u32,
 }
 
@@ -121,7 +170,7 @@ impl Source {
         if self.rng.u8(..50) == 0 { self.value() } else { self.rng.i64(-1..3) }
     }
 
-    fn period(&mut self) -> Period {
+    pub fn period(&mut self) -> Period {
         let (a, b) = (self.value(), self.value());
         let (start, end) =
             if self.rng.bool() { (a.min(b), a.max(b)) } else { (a, a.saturating_add(self.rng.i64(0..4) * self.scale)) };
@@ -144,8 +193,8 @@ impl Source {
         let entry = Entry::new(&keys, period, tid(self.rows));
         assert_eq!(entry.period(self.has_infinities), period);
         let mut bytes = Vec::new();
-        entry.write_to(&mut bytes, self.key_count);
-        assert!(Entry::read_all(&bytes, self.key_count).eq([entry]));
+        entry.write_to(&mut bytes, self.key_count, &[]);
+        assert_eq!(Entry::read_from(&bytes, self.key_count), entry);
         entry
     }
 
@@ -154,7 +203,7 @@ impl Source {
     }
 
     /// A condition as windows, and as a test written without them.
-    fn condition(&mut self) -> (Vec<Window>, Box<dyn Fn(Period) -> bool>) {
+    pub fn condition(&mut self) -> (Vec<Window>, Box<dyn Fn(Period) -> bool>) {
         let (other, a, b) = (self.period(), i128::from(self.value()), i128::from(self.value()));
         let versus = move |test: fn(Edges, Edges) -> bool| -> Box<dyn Fn(Period) -> bool> {
             Box::new(move |period| edges(period).zip(edges(other)).is_some_and(|(period, other)| test(period, other)))

@@ -1,8 +1,8 @@
 //! Sequences of builds, inserts and vacuums, with a crash or a cancel at every possible point.
 
 use super::memory::{Memory, cancel_at, unless_cancelled};
-use super::model::{Source, assert_no_page_is_lost, built, contents, small_config, tids};
-use crate::grid::{Config, Entry, Grid, Meta, Scan, Store, Walk, max_s};
+use super::model::{Source, assert_no_page_is_lost, built, contents, extra_of, small_config, tids};
+use crate::grid::{Config, Entry, Format, Grid, Meta, Scan, Store, Walk, max_s};
 use fastrand::Rng;
 use std::collections::BTreeSet;
 
@@ -23,7 +23,7 @@ fn assert_within_s(grid: &Grid<Memory>) {
 }
 
 fn exercise(seed: u64, config: Config, rows: usize) {
-    let mut source = Source::new(seed, config.key_count);
+    let mut source = Source::new(seed, config.format.key_count);
     let mut list = source.entries([0, 1, rows / 4, rows][seed as usize / 3 % 4]);
     let grid = built(config, &list);
     source.verify(&grid, &list, 20);
@@ -51,7 +51,8 @@ fn exercise(seed: u64, config: Config, rows: usize) {
         asked.sort();
         assert_eq!(asked, list.iter().map(Entry::tid).collect::<Vec<_>>());
         let mut walk = Walk::new();
-        assert!(list.iter().all(|entry| grid.holds(&mut walk, entry).unwrap() != dead.contains(&entry.tid())));
+        assert!(list.iter().all(|entry| grid.holds(&mut walk, entry, &extra_of(&config.format, entry)).unwrap()
+            != dead.contains(&entry.tid())));
         list.retain(|entry| !dead.contains(&entry.tid()));
         assert_eq!((report.removed, report.remaining), (dead.len() as u64, list.len() as u64));
         source.verify(&grid, &list, 20);
@@ -68,10 +69,10 @@ fn small_pages_agree_with_a_list() {
 #[test]
 fn full_pages_agree_with_a_list() {
     for seed in 0..12 {
-        let Config { key_count, order, .. } = small_config(seed);
+        let Config { format, order, .. } = small_config(seed);
         let config =
-            Config::new(key_count, order, Some(max_s(key_count)).filter(|_| seed % 3 == 2), 100 - 8 * seed as usize);
-        assert_eq!(Meta::read(&built(config, &[]).store, key_count), Ok(config));
+            Config::new(format, order, Some(max_s(&format)).filter(|_| seed % 3 == 2), 100 - 8 * seed as usize);
+        assert_eq!(Meta::read(&built(config, &[]).store, |_| Some(format)), Ok(config));
         exercise(seed, config, 15_000);
     }
 }
@@ -79,9 +80,12 @@ fn full_pages_agree_with_a_list() {
 #[test]
 fn marks_hide_just_the_dead_entries_and_never_outlive_their_tids() {
     for seed in 0..28 {
-        let config =
-            if seed % 4 == 0 { Config::new(0, small_config(seed).order, None, 90) } else { small_config(seed) };
-        let mut source = Source::new(seed, config.key_count);
+        let config = if seed % 4 == 0 {
+            Config::new(Format::plain(0), small_config(seed).order, None, 90)
+        } else {
+            small_config(seed)
+        };
+        let mut source = Source::new(seed, config.format.key_count);
         let list = source.entries(1000);
         let (grid, dead) = (built(config, &list), choose_dead(&mut source.rng, &list));
         let read = |skips_marked: bool| {
@@ -114,7 +118,7 @@ fn marks_hide_just_the_dead_entries_and_never_outlive_their_tids() {
 fn a_crash_after_any_record_leaves_a_whole_index() {
     for seed in 0..28 {
         let config = small_config(seed);
-        let mut source = Source::new(seed, config.key_count);
+        let mut source = Source::new(seed, config.format.key_count);
         let (grid, mut list) = (built(config, &[]), Vec::new());
         for step in 1..=150 {
             let before = tids(&list);
@@ -155,7 +159,7 @@ fn a_crash_after_any_record_leaves_a_whole_index() {
 fn cancelled_work_leaves_a_whole_index() {
     for seed in 0..56 {
         let config = small_config(seed);
-        let mut source = Source::new(seed, config.key_count);
+        let mut source = Source::new(seed, config.format.key_count);
         let (grid, mut list) = (built(config, &[]), Vec::new());
         for step in 1..=400 {
             let pauses = if step % 100 == 0 { source.rng.u32(1..600) } else { source.rng.u32(1..24) };

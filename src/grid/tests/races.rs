@@ -3,7 +3,7 @@
 use super::memory::{Disk, Memory, cancel_at, unless_cancelled};
 use super::model::{Source, built, contents, mark, peer, run, small_config, tids};
 use super::operations::choose_dead;
-use crate::grid::{Entry, Grid, Scan, Tid};
+use crate::grid::{Bounds, Entry, Grid, Matches, Query, Rank, Ranked, Ranking, Scan, Tid};
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::rc::Rc;
@@ -23,7 +23,7 @@ struct Others {
 impl Others {
     fn new(seed: u64) -> (Grid<Memory>, Rc<RefCell<Self>>) {
         let config = small_config(seed);
-        let mut source = Source::new(seed, config.key_count);
+        let mut source = Source::new(seed, config.format.key_count);
         let list = source.entries(300);
         let grid = built(config, &list);
         let others =
@@ -34,7 +34,7 @@ impl Others {
     /// Some inserts are cancelled partway, and some drop marked entries.
     fn insert(&mut self) {
         let (entry, count_down) = (self.source.entry(), cancel_at(self.source.rng.u32(1..60)));
-        let insert = || self.grid.add(&entry, |tid| tid.offset % 4 != 0).unwrap();
+        let insert = || self.grid.insert_pruning(&entry, |tid| tid.offset % 4 != 0).unwrap();
         self.list.extend(self.grid.store.during_pauses(count_down, || unless_cancelled(insert)).map(|()| entry));
     }
 
@@ -92,13 +92,74 @@ fn a_scan_misses_and_repeats_nothing_and_never_reads_a_reusable_tid() {
             (scan.query, due) = others.borrow_mut().source.query(&due);
         }
         scan.start();
-        let mut take = |entry: Entry| {
-            assert!(!others.borrow().reusable.contains(&entry.tid()));
-            found.push(entry);
+        let mut take = |matches: &Matches<'_>| {
+            matches.for_each_tid(|tid| assert!(!others.borrow().reusable.contains(&tid)))?;
+            matches.gather(&mut found)
         };
+        grid.store.during_pauses(Others::meddle(&others, true), || while scan.next(&grid, &mut take).unwrap() {});
+        assert_complete_and_distinct(&found, &due, &others.borrow().dead);
+    }
+}
+
+#[test]
+fn the_pieces_of_a_parallel_scan_miss_and_repeat_nothing() {
+    let mut piece_count = 0;
+    for seed in 0..84 {
+        let (grid, others) = Others::new(seed);
+        let (mut scan, mut found, mut due) = (Scan::default(), Vec::new(), others.borrow().list.clone());
+        if seed % 2 == 0 {
+            (scan.query, due) = others.borrow_mut().source.query(&due);
+        }
         grid.store.during_pauses(Others::meddle(&others, true), || {
-            while scan.next(&grid, |matches| matches.for_each_entry(&mut take)).unwrap() {}
+            let pieces = grid.pieces(&scan.query).unwrap();
+            for piece in (0..).map_while(|number| pieces.get(number)) {
+                piece_count += 1;
+                scan.start_within(piece);
+                while scan.next(&grid, |matches| matches.gather(&mut found)).unwrap() {}
+            }
         });
+        assert_complete_and_distinct(&found, &due, &others.borrow().dead);
+    }
+    assert!(piece_count > 84 * 5, "{piece_count}");
+}
+
+struct LongestFirst;
+
+impl Ranking for LongestFirst {
+    fn rank(&self, entry: &Entry) -> Rank {
+        -Rank::from(entry.duration)
+    }
+
+    fn least_within(&self, bounds: &Bounds) -> Rank {
+        -Rank::from(bounds.durations.max)
+    }
+}
+
+/// The matches, each with the floor that was promised before it was shown.
+pub fn ranked(grid: &Grid<Memory>, query: Query, ranking: &impl Ranking) -> Vec<(Entry, Rank)> {
+    let (mut scan, mut ranked, mut found) = (Scan::default(), Ranked::default(), Vec::new());
+    scan.query = query;
+    scan.start();
+    ranked.start(&mut scan).unwrap();
+    while let Some(floor) = ranked.floor() {
+        let mut shown = Vec::new();
+        ranked.advance(&mut scan, grid, ranking, None, |matches| matches.gather(&mut shown)).unwrap();
+        found.extend(shown.into_iter().map(|entry| (entry, floor)));
+    }
+    found
+}
+
+#[test]
+fn a_ranked_scan_misses_and_repeats_nothing_and_shows_no_older_row_late() {
+    for seed in 0..140 {
+        let (grid, others) = Others::new(seed);
+        let (mut query, mut due) = (Query::default(), others.borrow().list.clone());
+        if seed % 2 == 0 {
+            (query, due) = others.borrow_mut().source.query(&due);
+        }
+        let found = grid.store.during_pauses(Others::meddle(&others, true), || ranked(&grid, query, &LongestFirst));
+        assert!(found.iter().all(|(entry, floor)| LongestFirst.rank(entry) >= *floor || !due.contains(entry)));
+        let found: Vec<Entry> = found.into_iter().map(|(entry, _)| entry).collect();
         assert_complete_and_distinct(&found, &due, &others.borrow().dead);
     }
 }

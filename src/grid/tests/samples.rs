@@ -2,7 +2,7 @@
 
 use super::memory::Memory;
 use super::model::{built, half_open, run, tid};
-use crate::grid::{Config, DimensionOrder, Entry, Form, Grid, Query, Series, Store, Unsorted, Window};
+use crate::grid::{Config, DimensionOrder, Entry, Form, Format, Grid, Query, Series, Store, Unsorted, Window};
 use fastrand::Rng;
 
 const ROWS: i64 = 400_000;
@@ -13,7 +13,10 @@ fn grid_of(duration: fn(&mut Rng) -> i64) -> Grid<Memory> {
     let mut rng = Rng::with_seed(3);
     let row =
         |number: i64| Entry::new(&[], half_open(number * TICK, number * TICK + duration(&mut rng)), tid(number as u32));
-    built(Config::new(0, DimensionOrder::DurationTime, None, 90), &(0..ROWS).map(row).collect::<Vec<_>>())
+    built(
+        Config::new(Format::plain(0), DimensionOrder::DurationTime, None, 90),
+        &(0..ROWS).map(row).collect::<Vec<_>>(),
+    )
 }
 
 #[test]

@@ -4,7 +4,7 @@ use super::memory::{Disk, Memory, cancel_at, unless_cancelled};
 use super::model::{assert_no_page_is_lost, built, contents, half_open, headers, tid, tids};
 use crate::grid::order::Axis;
 use crate::grid::page::{Job, Role};
-use crate::grid::{Config, DimensionOrder, Entry, Grid, Scan};
+use crate::grid::{Config, DimensionOrder, Entry, Format, Grid, Scan};
 use fastrand::Rng;
 use std::collections::HashSet;
 use std::mem::discriminant;
@@ -12,13 +12,22 @@ use std::rc::Rc;
 
 fn configs() -> impl Iterator<Item = Config> {
     let (banded, columns) = (DimensionOrder::DurationTime, DimensionOrder::TimeDuration);
-    [(0, banded, None), (1, banded, None), (0, columns, None), (0, banded, Some(12)), (1, columns, Some(9))]
-        .into_iter()
-        .map(|(keys, order, s)| Config {
-            max_links: 15,
-            max_entries: s.unwrap_or(8),
-            ..Config::new(keys, order, s, 90)
-        })
+    let [none, one] = [0, 1].map(Format::plain);
+    let wide = Format { version: 2, extra_count: 5, span_count: 1, ..one };
+    [
+        (none, banded, None),
+        (one, banded, None),
+        (wide, banded, None),
+        (none, columns, None),
+        (none, banded, Some(12)),
+        (one, columns, Some(9)),
+    ]
+    .into_iter()
+    .map(|(format, order, s)| Config {
+        max_links: 15,
+        max_entries: s.unwrap_or(8),
+        ..Config::new(format, order, s, 90)
+    })
 }
 
 /// Durations that rise and fall with time, so that bands are both divided and joined.
@@ -28,7 +37,7 @@ fn rows(config: &Config, seed: u64, count: u32) -> Vec<Entry> {
         let tick = if seed.is_multiple_of(2) { number } else { rng.u32(..count) };
         let (start, duration) =
             (i64::from(tick) << 20, 100 * i64::from(tick % 300).abs_diff(150) as i64 + rng.i64(1..3000));
-        Entry::new(&[Some(rng.i64(0..2))][..config.key_count], half_open(start, start + duration), tid(number))
+        Entry::new(&[Some(rng.i64(0..2))][..config.format.key_count], half_open(start, start + duration), tid(number))
     };
     (0..count).map(row).collect()
 }
@@ -96,7 +105,7 @@ fn a_scan_is_exact_while_steps_replay_under_it() {
                 let (mut scan, mut found) = (Scan::default(), Vec::new());
                 scan.start();
                 standby.store.during_pauses(replay, || {
-                    while scan.next(&standby, |matches| matches.for_each_entry(|entry| found.push(entry))).unwrap() {}
+                    while scan.next(&standby, |matches| matches.gather(&mut found)).unwrap() {}
                 });
                 assert_eq!(tids(&found).len(), found.len());
                 assert!(tids(&found).is_superset(&tids(&list[..30 * number])));
@@ -123,7 +132,7 @@ fn inserts_that_keep_being_cancelled_keep_their_work() {
 
 #[test]
 fn a_cut_stays_out_of_the_pages_of_other_keys() {
-    let config = Config::new(1, DimensionOrder::DurationTime, Some(8), 90);
+    let config = Config::new(Format::plain(1), DimensionOrder::DurationTime, Some(8), 90);
     let row = |n: u32| Entry::new(&[Some(i64::from(n / 8))], half_open(n.into(), 100 + i64::from(n * 5 % 8)), tid(n));
     let list: Vec<Entry> = (0..48).map(row).collect();
     let grid = built(config, &list);

@@ -4,7 +4,7 @@ use super::memory::Memory;
 use super::model::{assert_no_page_is_lost, built, contents, half_open, headers, peer, tid};
 use crate::grid::page::{Child, Role, is_free};
 use crate::grid::vacuum::merge::Place;
-use crate::grid::{Config, DimensionOrder, Entry, Grid, Store, Tid};
+use crate::grid::{Config, DimensionOrder, Entry, Format, Grid, Store, Tid};
 use fastrand::Rng;
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -19,7 +19,7 @@ fn rows(count: u32) -> Vec<Entry> {
 }
 
 fn config(s: Option<usize>, fillfactor: usize) -> Config {
-    Config::new(0, DimensionOrder::DurationTime, s, fillfactor)
+    Config::new(Format::plain(0), DimensionOrder::DurationTime, s, fillfactor)
 }
 
 /// Pages read, pages written and bytes logged.

@@ -51,7 +51,7 @@ impl<S: Store> Grid<S> {
         self.store.pause();
         let Some(page) = self.lock_if_current(place.page, Mode::Shared)? else { return Ok(None) };
         if place.page.role == Role::Cell {
-            let cell = Cell::read(&page, self.config.key_count)?;
+            let cell = Cell::read(&page, self.config.format)?;
             let percent = if self.config.s.is_some() { 100 } else { self.config.fillfactor };
             let built = (cell.capacity().min(self.config.max_entries) * percent / 100).max(1);
             let cells_needed = cell.count() as f64 / built as f64;
@@ -127,7 +127,8 @@ impl<S: Store> Grid<S> {
             (Role::Cell, None) => one_is_empty || sum.cells_needed < MERGED_FILL,
             (Role::Slab, Some(s)) => {
                 let classes = |link: &Link| link.bounds.shapes.iter().map(|shape| shape.class()).max();
-                2 * sum.entries < s * s && (one_is_empty || config.key_count > 0 || classes(left) == classes(right))
+                2 * sum.entries < s * s
+                    && (one_is_empty || config.format.key_count > 0 || classes(left) == classes(right))
             }
             (Role::Slab, None) => sum.cells_needed < config.cells_per_slab() as f64 * 0.55,
             _ => sum.links <= config.max_links * 2 / 3,

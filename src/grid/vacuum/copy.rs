@@ -7,7 +7,7 @@ use super::merge::Place;
 use crate::grid::Grid;
 use crate::grid::entry::Entry;
 use crate::grid::error::{Damage, Result};
-use crate::grid::layout::Filler;
+use crate::grid::extras::Extras;
 use crate::grid::page::{Cell, Child, Header, Job, Link, Role, is_free};
 use crate::grid::store::{Block, Mode, Page, Store};
 use crate::grid::write::{Sink, SlabWriter};
@@ -15,9 +15,9 @@ use std::cell::RefCell;
 use std::slice;
 
 /// What some slabs hold.
-#[derive(Default)]
 struct Gathered {
     entries: Vec<Entry>,
+    extras: Extras,
     /// All but the top pages.
     lower_pages: Vec<Child>,
 }
@@ -26,13 +26,13 @@ impl<S: Store> Grid<S> {
     /// Replaces adjacent children of `parent` by one slab, if that takes at most `percent` of their pages.
     pub(super) fn copy_slabs(&self, parent: Place, slabs: &[Child], percent: usize) -> Result<Option<Child>> {
         // A rehearsal, so that nothing is written unless the copy pays and there are pages for it.
-        let Some(Gathered { entries, lower_pages }) = self.gather(slabs)? else { return Ok(None) };
+        let Some(Gathered { entries, extras, lower_pages }) = self.gather(slabs)? else { return Ok(None) };
         let needed = RefCell::new(0);
         let count = |role: Role, _: &dyn Fn(Child) -> Vec<u8>| {
             *needed.borrow_mut() += 1;
             Child::unplaced(role)
         };
-        let is_one_slab = self.lay_out(entries, &count).is_some();
+        let is_one_slab = self.lay_out(entries, &extras, &count).is_some();
         let needed = needed.into_inner();
         if !is_one_slab || 100 * needed > percent * (slabs.len() + lower_pages.len()) {
             return Ok(None);
@@ -49,7 +49,7 @@ impl<S: Store> Grid<S> {
             let Some(mut page) = self.lock_if_current(slab, Mode::Exclusive)? else { return Ok(None) };
             self.set_job(&mut page, Some(Job::Watched));
         }
-        let Some(Gathered { entries, lower_pages }) = self.gather(slabs)? else { return Ok(None) };
+        let Some(Gathered { entries, extras, lower_pages }) = self.gather(slabs)? else { return Ok(None) };
         let (spare, written) = (RefCell::new(spare), RefCell::new(Vec::new()));
         let write = |role: Role, image: &dyn Fn(Child) -> Vec<u8>| {
             self.store.pause();
@@ -59,7 +59,7 @@ impl<S: Store> Grid<S> {
             written.borrow_mut().push(child);
             child.unwrap_or(Child::unplaced(role))
         };
-        let link = self.lay_out(entries, &write);
+        let link = self.lay_out(entries, &extras, &write);
         let written = written.into_inner();
         if let Some(link) = link.filter(|_| !written.contains(&None))
             && self.switch(parent, slabs, link)?
@@ -71,7 +71,8 @@ impl<S: Store> Grid<S> {
 
     /// Sorted along the slab axis. `None` if a page has changed meanwhile.
     fn gather(&self, slabs: &[Child]) -> Result<Option<Gathered>> {
-        let mut gathered = Gathered::default();
+        let mut gathered =
+            Gathered { entries: Vec::new(), extras: Extras::new(self.config.format), lower_pages: Vec::new() };
         for &slab in slabs {
             self.store.pause();
             let Some(page) = self.lock_if_current(slab, Mode::Shared)? else { return Ok(None) };
@@ -82,9 +83,8 @@ impl<S: Store> Grid<S> {
         for &child in gathered.lower_pages.iter().filter(|child| child.role == Role::Cell) {
             self.store.pause();
             let Some(page) = self.lock_if_current(child, Mode::Shared)? else { return Ok(None) };
-            let cell = Cell::read(&page, self.config.key_count)?;
-            gathered.entries.try_reserve(cell.count() + 1)?;
-            cell.unpack_into(&mut gathered.entries)?;
+            let cell = Cell::read(&page, self.config.format)?;
+            cell.unpack_into(&mut gathered.entries, &mut gathered.extras)?;
         }
         let axis = self.config.slab_axis();
         axis.sort(&mut gathered.entries);
@@ -93,12 +93,12 @@ impl<S: Store> Grid<S> {
     }
 
     /// The link to the new slab, if the entries make just one.
-    fn lay_out(&self, mut entries: Vec<Entry>, sink: Sink<'_>) -> Option<Link> {
+    fn lay_out(&self, mut entries: Vec<Entry>, extras: &Extras, sink: Sink<'_>) -> Option<Link> {
         let mut writer = SlabWriter::new(&self.config, sink);
         match self.config.s {
             Some(s) if entries.len() > s * s => return None,
-            Some(s) => writer.paper_column(&mut entries, Entry::MIN, s),
-            None => _ = writer.filled_evenly(&mut entries, Entry::MIN, 1, &Filler::new(self.config)),
+            Some(s) => writer.paper_column(&mut entries, extras, Entry::MIN, s),
+            None => _ = writer.filled_evenly(&mut entries, extras, Entry::MIN, 1),
         }
         match writer.finish()[..] {
             [only] => Some(only),

@@ -15,7 +15,7 @@ impl<S: Store> Grid<S> {
     /// TIDs can have passed to a new row. If not, the marks are just not made.
     pub fn mark_dead(&self, cell: Child, dead: &[Tid]) -> Result<()> {
         let Some(mut page) = self.lock_if_current(cell, Mode::Exclusive)? else { return Ok(()) };
-        let (cell, mut marks) = (Cell::read(&page, self.config.key_count)?, [0_u32; MAX_GROUPS]);
+        let (cell, mut marks) = (Cell::read(&page, self.config.format)?, [0_u32; MAX_GROUPS]);
         for &tid in dead {
             with_tid(&cell, tid).groups().for_each(|(group, mask)| marks[group] |= mask);
         }

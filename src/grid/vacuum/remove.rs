@@ -40,7 +40,7 @@ impl<S: Store> Grid<S> {
             }
             let page = Copied { block: visit.page.block(), body: *visit.page.body(), used: visit.page.used() };
             drop(visit.page);
-            let cell = Cell::read(&page, self.config.key_count)?;
+            let cell = Cell::read(&page, self.config.format)?;
             let mut due = Selection::all(cell.count());
             if let Some(limit) = visit.limit {
                 due.retain(|index| cell.entry(index).map_or(true, |entry| limit.contains(&entry)));
@@ -56,7 +56,7 @@ impl<S: Store> Grid<S> {
             }
             let mut verdicts = are_dead.iter();
             due.retain(|_| verdicts.next() == Some(&true));
-            cell.for_each_entry(&due, |entry| dead.push(entry))?;
+            cell.gather(&due, &mut dead)?;
             removed += dead.len() as u64;
             dead.sort_unstable_by_key(Entry::tid);
             while !dead.is_empty() {

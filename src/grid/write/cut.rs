@@ -67,7 +67,7 @@ impl<S: Store> Grid<S> {
         let (mut sample, count) = (Vec::new(), cells.len().min(SAMPLED_CELLS));
         for number in 0..count {
             let page = self.lock_below(held, cells[(2 * number + 1) * cells.len() / (2 * count)], Mode::Shared)?;
-            let cell = Cell::read(&page, self.config.key_count)?;
+            let cell = Cell::read(&page, self.config.format)?;
             for index in sample_positions(cell.count(), self.config.max_entries.div_ceil(SAMPLES_PER_FULL_CELL)) {
                 sample.push(cell.entry(index)?);
             }

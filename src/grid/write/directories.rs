@@ -71,7 +71,7 @@ impl<S: Store> Grid<S> {
 
     fn halves(&self, outline: &Outline, axis: Axis, cut: Entry, like: &Header, job: Option<Job>) -> Result<Vec<Draft>> {
         Damage::CutOrder.unless(!outline.sides(axis, &cut).contains(&Side::Across), outline.header.me.block)?;
-        let half = |links: Vec<Link>| Draft::directory(like, job, &links, self.config.key_count).behind(axis, cut);
+        let half = |links: Vec<Link>| Draft::directory(like, job, &links, self.config.format).behind(axis, cut);
         Ok(outline.parted(axis, &cut).map(half).into())
     }
 
@@ -85,8 +85,7 @@ impl<S: Store> Grid<S> {
         job: Option<Job>,
     ) -> Result<()> {
         let (outline, like) = (self.outline(page)?, Header::new(Child::unplaced(Role::Inner), Bounds::NONE));
-        let draft =
-            Draft::directory(&Header { axis, ..like }, job, &outline.links[slots.clone()], self.config.key_count);
+        let draft = Draft::directory(&Header { axis, ..like }, job, &outline.links[slots.clone()], self.config.format);
         self.replace(page, outline, slots, Vec::new(), vec![draft]);
         Ok(())
     }
@@ -122,7 +121,7 @@ impl<S: Store> Grid<S> {
         right.links[0].cut = pair[1].cut;
         left.links.append(&mut right.links);
         let job = left.header.job.or(right.header.job).map(|_| Job::Pack { slot: 0 });
-        let draft = Draft::directory(&left.header, job, &left.links, self.config.key_count);
+        let draft = Draft::directory(&left.header, job, &left.links, self.config.format);
         Ok(Some(self.replace(&mut held[level], parent, slot..slot + 2, pages, vec![draft])))
     }
 }

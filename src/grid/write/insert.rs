@@ -11,6 +11,12 @@ use crate::grid::page::{Cell, Child, Header, Job, MAX_DEPTH, Role};
 use crate::grid::store::{Change, Mode, Store};
 use std::{mem, slice};
 
+struct New<'a> {
+    entry: &'a Entry,
+    extra: &'a [u64],
+    bounds: Bounds,
+}
+
 /// What one insert does only so often, which bounds its work.
 #[derive(Default)]
 struct Tried {
@@ -24,8 +30,10 @@ struct Tried {
 impl<S: Store> Grid<S> {
     /// `is_pruned` says whether the table has already given up a dead row, so that no server can want its entry. It is
     /// called under no page lock, in order of TID.
-    pub fn add(&self, entry: &Entry, mut is_pruned: impl FnMut(Tid) -> bool) -> Result<()> {
-        let (wanted, mut tried) = (Bounds::of(slice::from_ref(entry)), Tried::default());
+    pub fn add(&self, entry: &Entry, extra: &[u64], mut is_pruned: impl FnMut(Tid) -> bool) -> Result<()> {
+        let (mut bounds, mut tried) = (Bounds::of(slice::from_ref(entry)), Tried::default());
+        bounds.add_ranges(extra, self.config.format.span_count);
+        let new = &New { entry, extra, bounds };
         loop {
             let slab = self.enter_slab(entry, Mode::Shared)?;
             let directory = self.directory(&slab)?;
@@ -38,12 +46,12 @@ impl<S: Store> Grid<S> {
                 Some(Job::Watched) => drop(slab),
                 _ => {
                     let child = directory.child(directory.route(entry))?;
-                    if self.add_to_cell(&mut self.lock_cell(slab, child, entry)?, entry, &wanted)? {
+                    if self.add_to_cell(&mut self.lock_cell(slab, child, entry)?, new)? {
                         return Ok(());
                     }
                 }
             }
-            if self.add_or_make_room(entry, &wanted, &mut tried, &mut is_pruned)? {
+            if self.add_or_make_room(new, &mut tried, &mut is_pruned)? {
                 return Ok(());
             }
         }
@@ -64,34 +72,33 @@ impl<S: Store> Grid<S> {
     }
 
     /// Succeeds if the entry needs no change above the cell.
-    fn add_to_cell(&self, page: &mut S::Page, entry: &Entry, wanted: &Bounds) -> Result<bool> {
-        let cell = Cell::read(page, self.config.key_count)?;
-        let header @ Header { bounds, quota, count, .. } = cell.header;
-        if !bounds.covers(wanted) || count >= self.config.max_entries || self.config.s.is_some() && count >= quota {
+    fn add_to_cell(&self, page: &mut S::Page, new: &New<'_>) -> Result<bool> {
+        let cell = Cell::read(page, self.config.format)?;
+        let Header { quota, count, .. } = cell.header;
+        if !cell.header.bounds.covers(&new.bounds)
+            || count >= self.config.max_entries
+            || self.config.s.is_some() && count >= quota
+        {
             return Ok(false);
         }
-        if let Some(patch) = cell.append(entry) {
+        if let Some(patch) = cell.append(new.entry, new.extra) {
             self.store.commit(&mut [Change::patch(page, &patch)]);
             return Ok(true);
         }
-        if count == cell.capacity() && self.config.s.is_none() {
+        if (count == cell.capacity() || cell.is_crowded()) && self.config.s.is_none() {
             return Ok(false);
         }
-        let mut contents = Contents::of(slice::from_ref(page), self.config.key_count)?;
-        contents.entries.push(*entry);
-        let Some(image) = contents.image(&header, &contents.entries) else { return Ok(false) };
+        let mut contents = Contents::of(slice::from_ref(page), self.config.format)?;
+        contents.entries.push(*new.entry);
+        contents.extras.add(new.entry.tid(), new.extra)?;
+        let Some(image) = contents.image(&cell.header, &contents.entries) else { return Ok(false) };
         self.store.commit(&mut [Change::image(page, &image)]);
         Ok(true)
     }
 
     /// Removes one obstacle. Each step leaves a whole index, and the caller starts over unless the entry went in.
-    fn add_or_make_room(
-        &self,
-        entry: &Entry,
-        wanted: &Bounds,
-        tried: &mut Tried,
-        is_pruned: impl FnMut(Tid) -> bool,
-    ) -> Result<bool> {
+    fn add_or_make_room(&self, new: &New<'_>, tried: &mut Tried, is_pruned: impl FnMut(Tid) -> bool) -> Result<bool> {
+        let (entry, wanted) = (new.entry, &new.bounds);
         let mut path = self.lock_slab_path(entry)?;
         let slab = Header::read(&path.pages[0])?;
         if !slab.bounds.covers(wanted) {
@@ -104,10 +111,10 @@ impl<S: Store> Grid<S> {
             return self.work_on_job(entry).map(|()| false);
         }
         self.widen(&mut path, wanted)?;
-        if self.add_to_cell(path.end_mut(), entry, wanted)? {
+        if self.add_to_cell(path.end_mut(), new)? {
             return Ok(true);
         }
-        let cell = Cell::read(path.end(), self.config.key_count)?;
+        let cell = Cell::read(path.end(), self.config.format)?;
         if !cell.marked().is_empty() && !mem::replace(&mut tried.dropping, true) {
             return self.drop_marked(path, entry, is_pruned).map(|()| false);
         }

@@ -17,5 +17,5 @@ mod stack;
 use replace::Contents;
 
 pub use path::Path;
-pub use slabs::SlabWriter;
+pub use slabs::{SlabWriter, Source};
 pub use stack::Sink;

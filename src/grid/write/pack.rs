@@ -25,7 +25,7 @@ impl<S: Store> Grid<S> {
         let (entries, axis) = (&contents.entries, self.config.cell_axis());
         let plan = match self.config.s {
             Some(s) => paper_cells(&mut NextSubseq::new(axis, s), entries, entries.len()),
-            None => Filler::for_later_rows(self.config, self.packed_percent()).plan_stretch(entries),
+            None => Filler::for_later_rows(self.config, &contents.extras, self.packed_percent()).plan_stretch(entries),
         };
         let drafts =
             plan.iter().map(|cell| Some(contents.draft(&entries[cell.entries.clone()])?.behind(axis, cell.cut)));
@@ -37,7 +37,7 @@ impl<S: Store> Grid<S> {
         let end = outline.links.len().min(from + GLANCES);
         for slot in (from..end).filter(|&slot| self.are_neighbours(&outline, slot)) {
             let page = self.lock_below(&path.pages, outline.links[slot].child, Mode::Shared)?;
-            let cell = Cell::read(&page, self.config.key_count)?;
+            let cell = Cell::read(&page, self.config.format)?;
             let wanted = cell.capacity().min(self.config.max_entries) * self.packed_percent() / 100;
             if cell.count() >= wanted - wanted / 12 {
                 continue;
@@ -71,7 +71,7 @@ impl<S: Store> Grid<S> {
         }
         let (next, last) = (from + GLANCES, cells.len().min(Job::MAX_ARGUMENT));
         outline.header.job = Some(if next < last { Job::Count { cell: next } } else { Job::Review { rounds: 0 } });
-        self.store.commit(&mut [Change::image(path.end_mut(), &outline.image(self.config.key_count))]);
+        self.store.commit(&mut [Change::image(path.end_mut(), &outline.image(self.config.format))]);
         Ok(())
     }
 }

@@ -52,7 +52,7 @@ impl<P> Path<P> {
 
 impl<S: Store> Grid<S> {
     pub(in crate::grid) fn directory<'a>(&self, page: &'a S::Page) -> Result<Directory<'a>> {
-        Directory::read(page, self.config.key_count)
+        Directory::read(page, self.config.format)
     }
 
     pub(in crate::grid) fn outline(&self, page: &S::Page) -> Result<Outline> {
@@ -212,7 +212,8 @@ impl<S: Store> Grid<S> {
         bounds: &Bounds,
     ) -> Result<()> {
         let link = self.directory(parent)?.set_bounds(slot, bounds);
-        self.store.commit(&mut [Change::patch(parent, &link), Change::patch(page, &Header::set_bounds(bounds))]);
+        let own = Header::set_bounds(bounds, self.config.format.span_count);
+        self.store.commit(&mut [Change::patch(parent, &link), Change::patch(page, &own)]);
         Ok(())
     }
 }

@@ -24,7 +24,7 @@ impl<S: Store> Grid<S> {
         point: &Entry,
         mut is_pruned: impl FnMut(Tid) -> bool,
     ) -> Result<()> {
-        let (cell, mut marked) = (Cell::read(path.end(), self.config.key_count)?, Vec::new());
+        let (cell, mut marked) = (Cell::read(path.end(), self.config.format)?, Vec::new());
         cell.for_each_tid(&cell.marked(), |tid| marked.push(tid))?;
         let name = cell.header.me;
         drop(path);
@@ -48,9 +48,9 @@ impl<S: Store> Grid<S> {
 
     /// Removes those of the ascending `tids` that the cell at the end of `path` holds, and returns them in order.
     pub(in crate::grid) fn remove_from_cell(&self, path: &mut Path<S::Page>, tids: &[Tid]) -> Result<Vec<Tid>> {
-        let (level, key_count) = (path.last_level(), self.config.key_count);
+        let (level, format) = (path.last_level(), self.config.format);
         let (parent, slot, page) = path.with_parent(level);
-        let cell = Cell::read(page, key_count)?;
+        let cell = Cell::read(page, format)?;
         // Most entries are ruled out by one bit.
         let bit = |tid: Tid| ((tid.block as usize).wrapping_mul(61) + usize::from(tid.offset)) % FILTER_BITS;
         let (mut filter, mut indexes, mut removed) = ([0_u64; FILTER_BITS / 64], Vec::new(), Vec::new());

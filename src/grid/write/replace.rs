@@ -1,9 +1,10 @@
 //! The one way in which the tree changes shape: a record that replaces a few children of one page.
 
 use crate::grid::Grid;
-use crate::grid::bounds::Bounds;
 use crate::grid::entry::{Entry, Tid};
 use crate::grid::error::{Damage, Result};
+use crate::grid::extras::Extras;
+use crate::grid::format::Format;
 use crate::grid::order::Axis;
 use crate::grid::page::{Cell, Child, Directory, Header, Job, Link, Outline, Role, is_free};
 use crate::grid::store::{Change, Page, Store};
@@ -25,14 +26,10 @@ impl Draft {
         Self { link: Link { cut: Entry::MIN, axis: header.axis, child: header.me, bounds: header.bounds }, image }
     }
 
-    pub fn directory(like: &Header, job: Option<Job>, links: &[Link], key_count: usize) -> Self {
+    pub fn directory(like: &Header, job: Option<Job>, links: &[Link], format: Format) -> Self {
         let header = Header { job, bounds: Link::hull(links), ..*like };
-        Self::new(&header, Directory::image(&header, links, key_count))
+        Self::new(&header, Directory::image(&header, links, format))
     }
-}
-
-fn cell_header(entries: &[Entry]) -> Header {
-    Header { quota: entries.len(), ..Header::new(Child::unplaced(Role::Cell), Bounds::of(entries)) }
 }
 
 /// The entries of a few cells, and their marks.
@@ -40,24 +37,26 @@ pub struct Contents {
     pub entries: Vec<Entry>,
     /// Ascending.
     marked: Vec<Tid>,
-    key_count: usize,
+    pub extras: Extras,
 }
 
 impl Contents {
-    pub fn of<P: Page>(pages: &[P], key_count: usize) -> Result<Self> {
-        let mut contents = Self { entries: Vec::new(), marked: Vec::new(), key_count };
-        let cells = pages.iter().map(|page| Cell::read(page, key_count)).collect::<Result<Vec<_>>>()?;
-        contents.entries.try_reserve(cells.iter().map(Cell::count).sum::<usize>() + 1)?;
+    pub fn of<P: Page>(pages: &[P], format: Format) -> Result<Self> {
+        let mut contents = Self { entries: Vec::new(), marked: Vec::new(), extras: Extras::new(format) };
+        let cells = pages.iter().map(|page| Cell::read(page, format)).collect::<Result<Vec<_>>>()?;
+        let count = cells.iter().map(Cell::count).sum::<usize>() + 1;
+        contents.entries.try_reserve(count)?;
+        contents.extras.reserve(count)?;
         for cell in cells {
-            cell.unpack_into(&mut contents.entries)?;
+            cell.unpack_into(&mut contents.entries, &mut contents.extras)?;
             cell.for_each_tid(&cell.marked(), |tid| contents.marked.push(tid))?;
         }
         contents.marked.sort_unstable();
         Ok(contents)
     }
 
-    pub fn sorted<P: Page>(pages: &[P], key_count: usize, axis: Axis) -> Result<Self> {
-        let mut contents = Self::of(pages, key_count)?;
+    pub fn sorted<P: Page>(pages: &[P], format: Format, axis: Axis) -> Result<Self> {
+        let mut contents = Self::of(pages, format)?;
         axis.merge_sort(&mut contents.entries);
         let are_distinct = contents.entries.array_windows().all(|[a, b]| a.tid() != b.tid());
         Damage::Duplicate.unless(are_distinct, pages[0].block()).map(|()| contents)
@@ -65,25 +64,29 @@ impl Contents {
 
     /// The page for some of the entries, or `None` if they do not fit.
     pub fn image(&self, header: &Header, entries: &[Entry]) -> Option<Vec<u8>> {
-        Some(self.with_marks(Cell::image(header.me, header.bounds, header.quota, entries, self.key_count)?, entries))
+        Some(self.with_marks(Cell::image(*header, entries, &self.extras)?, entries))
     }
 
     fn with_marks(&self, mut image: Vec<u8>, entries: &[Entry]) -> Vec<u8> {
         if !self.marked.is_empty() {
-            Cell::mark_image(&mut image, entries, self.key_count, |tid| self.marked.binary_search(&tid).is_ok());
+            Cell::mark_image(&mut image, entries, &self.extras.format, |tid| self.marked.binary_search(&tid).is_ok());
         }
         image
     }
 
+    fn header(&self, entries: &[Entry]) -> Header {
+        Header { quota: entries.len(), ..Header::new(Child::unplaced(Role::Cell), self.extras.bounds(entries)) }
+    }
+
     pub fn draft(&self, entries: &[Entry]) -> Option<Draft> {
-        let header = cell_header(entries);
+        let header = self.header(entries);
         Some(Draft::new(&header, self.image(&header, entries)?))
     }
 
     /// The draft for a stretch of the entries, sorted along `axis`, that goes to the page `old`. If that leaves most
     /// of them in order, those that are there already stay where they are, which takes far less WAL.
     pub fn draft_over(&self, wanted: &[Entry], old: &impl Page, axis: Axis) -> Option<Draft> {
-        let (count, cell) = (wanted.len(), Cell::read(old, self.key_count).ok()?);
+        let (count, cell) = (wanted.len(), Cell::read(old, self.extras.format).ok()?);
         let in_place = || {
             let (first, last) = (wanted.first()?, wanted.last()?);
             let mut kept =
@@ -93,8 +96,8 @@ impl Contents {
             let start = wanted.partition_point(|entry| axis.before(entry, least));
             kept.extend(wanted.get(start + kept.len()..)?.iter().chain(&wanted[..start]));
             let in_order = 1 + kept.array_windows().take_while(|[a, b]| axis.is_ascending(a, b)).count();
-            let header = Some(cell_header(&kept)).filter(|_| in_order >= count - count / 3)?;
-            Some(Draft::new(&header, self.with_marks(cell.image_alike(header, &kept)?, &kept)))
+            let header = Some(self.header(&kept)).filter(|_| in_order >= count - count / 3)?;
+            Some(Draft::new(&header, self.with_marks(cell.image_alike(header, &kept, &self.extras)?, &kept)))
         };
         in_place().or_else(|| self.draft(wanted))
     }
@@ -134,7 +137,7 @@ impl<S: Store> Grid<S> {
     ) {
         let freed: Vec<_> = pages[images.len()..].iter().map(Page::block).collect();
         images.extend(pages[images.len()..].iter().map(Header::free_image));
-        let image = outline.image(self.config.key_count);
+        let image = outline.image(self.config.format);
         let mut changes = vec![Change::image(parent, &image)];
         changes.extend(pages.iter_mut().zip(&images).map(|(page, image)| Change::image(page, image)));
         self.store.commit(&mut changes);

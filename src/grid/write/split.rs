@@ -7,7 +7,7 @@ use crate::grid::layout::{Filler, cut_at, cut_near, halve};
 use crate::grid::order::{Axis, compare_groups, first_of_group};
 use crate::grid::page::{Cell, Outline, Role};
 use crate::grid::store::{Mode, Page, Store};
-use crate::grid::{Config, Grid};
+use crate::grid::{Config, Extras, Grid};
 use std::slice;
 
 /// Two cells become three if evening them out would leave them fuller than this.
@@ -55,7 +55,11 @@ impl<S: Store> Grid<S> {
             Some(s) => halve(&all, axis, s),
             None => {
                 let parent = self.outline(&path.pages[level - 1])?;
-                cut_at(&all, self.split_position(&all, rank, growth, &parent, path.slots[level - 1]), axis)
+                cut_at(
+                    &all,
+                    self.split_position((&all, &contents.extras), rank, growth, &parent, path.slots[level - 1]),
+                    axis,
+                )
             }
         };
         // Only an entry that shares the new one's TID could leave that side as full as before.
@@ -64,7 +68,14 @@ impl<S: Store> Grid<S> {
         self.cut_cell(path, &contents, axis, cut).map(|()| Some(cut))
     }
 
-    fn split_position(&self, all: &[Entry], rank: usize, growth: Growth, parent: &Outline, slot: usize) -> usize {
+    fn split_position(
+        &self,
+        (all, extras): (&[Entry], &Extras),
+        rank: usize,
+        growth: Growth,
+        parent: &Outline,
+        slot: usize,
+    ) -> usize {
         // Where two large groups meet, one cell for both would have bounds that most queries of either meet.
         let first_group = all.partition_point(|entry| compare_groups(entry, &all[0]).is_eq());
         if first_group < all.len() && self.is_large_group(parent, slot, &all[0]) {
@@ -73,7 +84,7 @@ impl<S: Store> Grid<S> {
         // Behind a growing end little more will come, so that side is left as full as a build would leave it.
         let wanted = match growth {
             Growth::AtEnd => {
-                let filler = Filler::new(Config { fillfactor: self.config.fillfactor.max(50), ..self.config });
+                let filler = Filler::new(Config { fillfactor: self.config.fillfactor.max(50), ..self.config }, extras);
                 filler.cell_size(&all[..rank]).min(rank - rank / 32)
             }
             Growth::Scattered => all.len() / 2,
@@ -84,7 +95,7 @@ impl<S: Store> Grid<S> {
     /// Whether the keys and class of `member` fill the cells up to `slot`. Without keys, any class counts as large.
     fn is_large_group(&self, outline: &Outline, slot: usize, member: &Entry) -> bool {
         let first = (slot + 1).checked_sub(CELLS_FOR_OWN_END).filter(|&first| first > 0);
-        self.config.key_count == 0
+        self.config.format.key_count == 0
             || first.is_some_and(|first| compare_groups(&outline.links[first].cut, member).is_eq())
     }
 
@@ -106,7 +117,7 @@ impl<S: Store> Grid<S> {
     }
 
     pub(in crate::grid) fn contents(&self, cells: &[S::Page]) -> Result<Contents> {
-        Contents::sorted(cells, self.config.key_count, self.config.cell_axis())
+        Contents::sorted(cells, self.config.format, self.config.cell_axis())
     }
 
     /// Cuts the cell at the end of `path` in two. Way has been made.
@@ -128,17 +139,17 @@ impl<S: Store> Grid<S> {
     /// Spreads the cell at the end of `path` and its emptier neighbour evenly over two cells or three. Halving
     /// alone would leave a scattered index a third empty. The path is spent if this succeeds.
     pub(super) fn share_with_neighbour(&self, path: &mut Path<S::Page>) -> Result<bool> {
-        let (level, key_count, axis) = (path.last_level() - 1, self.config.key_count, self.config.cell_axis());
+        let (level, format, axis) = (path.last_level() - 1, self.config.format, self.config.cell_axis());
         let (parent, slot) = (self.outline(&path.pages[level])?, path.slots[level]);
         let mut candidates = Vec::new();
         for first in (slot.saturating_sub(1)..=slot).filter(|&first| self.are_neighbours(&parent, first)) {
             let child = parent.links[if first == slot { slot + 1 } else { first }].child;
             let page = self.lock_below(&path.pages, child, Mode::Shared)?;
-            candidates.push((Cell::read(&page, key_count)?.count(), first, child));
+            candidates.push((Cell::read(&page, format)?.count(), first, child));
         }
         let Some(&(_, first, child)) = candidates.iter().min_by_key(|candidate| candidate.0) else { return Ok(false) };
         let (full, neighbour) =
-            (Cell::read(path.end(), key_count)?.count(), self.lock_below(&path.pages, child, Mode::Exclusive)?);
+            (Cell::read(path.end(), format)?.count(), self.lock_below(&path.pages, child, Mode::Exclusive)?);
         let mut pages = vec![path.pop().1];
         pages.insert(usize::from(first == slot), neighbour);
         let contents = self.contents(&pages)?;

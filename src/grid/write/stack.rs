@@ -13,12 +13,13 @@ pub struct Stack<'a> {
     sink: Sink<'a>,
     role: Role,
     axis: Axis,
+    pub(super) max_links: usize,
     levels: Vec<Vec<Link>>,
 }
 
 impl<'a> Stack<'a> {
     pub fn new(config: &'a Config, sink: Sink<'a>, role: Role, axis: Axis) -> Self {
-        Self { config, sink, role, axis, levels: vec![Vec::new()] }
+        Self { config, sink, role, axis, max_links: config.max_links, levels: vec![Vec::new()] }
     }
 
     pub fn push(&mut self, link: Link) {
@@ -29,7 +30,7 @@ impl<'a> Stack<'a> {
         if level == self.levels.len() {
             self.levels.push(Vec::new());
         }
-        if self.levels[level].len() == self.config.max_links {
+        if self.levels[level].len() == self.max_links {
             self.flush(level);
         }
         self.levels[level].push(link);
@@ -38,7 +39,7 @@ impl<'a> Stack<'a> {
     fn flush(&mut self, level: usize) {
         let (links, axis) = (std::mem::take(&mut self.levels[level]), self.axis);
         let bounds = Link::hull(&links);
-        let image = |me| Directory::image(&Header { axis, ..Header::new(me, bounds) }, &links, self.config.key_count);
+        let image = |me| Directory::image(&Header { axis, ..Header::new(me, bounds) }, &links, self.config.format);
         let child = (self.sink)(self.role, &image);
         self.push_at(level + 1, Link { cut: links[0].cut, axis, child, bounds });
     }

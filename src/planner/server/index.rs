@@ -1,17 +1,24 @@
 //! An rdindex of one of the query's tables.
 
+use super::memo::Memo;
+use super::path::Path;
 use super::reader::Node;
 use super::table::{Restriction, Table, restrictions};
 use crate::pg::buffers::Purpose;
+use crate::pg::columns::Columns;
 use crate::pg::compat::estimate_array_length;
-use crate::pg::index::{Columns, Index};
+use crate::pg::index::Index;
 use crate::pg::list::{items, list_of};
 use pgrx::pg_sys::{self, IndexOptInfo, Oid};
+use std::rc::Rc;
+use std::thread::LocalKey;
 
 /// The settings that price a scan.
 pub struct CostConstants {
     pub operator: f64,
     pub index_entry: f64,
+    pub row: f64,
+    pub parallel_setup: f64,
     /// Reading a page out of order and in order.
     pub index_page: (f64, f64),
     pub table_page: (f64, f64),
@@ -48,6 +55,22 @@ impl TableIndex {
 
     pub fn oid(self) -> Oid {
         self.info().indexoid
+    }
+
+    /// What `memo` has for it, or else is given.
+    pub fn remembered<T>(self, memo: &'static LocalKey<Memo<T>>, make: impl FnOnce() -> Option<T>) -> Option<Rc<T>> {
+        let identity = u64::from(self.table.rel().relid) << 32 | u64::from(self.oid().to_u32());
+        Memo::get_or_make(memo, self.info.cast(), identity, make)
+    }
+
+    /// How many workers the server's settings give to the part of the index that `scan` reads.
+    pub fn workers_for(self, scan: &Path) -> i32 {
+        let (rel, pages) = (self.table.rel, self.pages() * scan.costs().rows / self.table.tuples());
+        // SAFETY: the handle is live.
+        unsafe {
+            let most = if (*rel).consider_parallel { pg_sys::max_parallel_workers_per_gather } else { 0 };
+            pg_sys::compute_parallel_worker(rel, -1.0, pages, most)
+        }
     }
 
     pub fn pages(self) -> f64 {
@@ -99,11 +122,13 @@ impl TableIndex {
 
     /// `None` for a definition that a build would refuse.
     pub fn columns(self) -> Option<Columns> {
-        // SAFETY: there is a type for each key column.
-        Columns::from_types(unsafe {
-            std::slice::from_raw_parts(self.info().opcintype, self.info().nkeycolumns as usize)
-        })
-        .ok()
+        // SAFETY: the planner holds a lock on every index that it considers.
+        unsafe { Index::columns_of(self.open().as_ptr()) }.ok()
+    }
+
+    fn open(self) -> pgrx::PgRelation {
+        // SAFETY: the planner holds a lock on every index that it considers.
+        unsafe { pgrx::PgRelation::from_pg_owned(pg_sys::index_open(self.oid(), pg_sys::NoLock as i32)) }
     }
 
     pub(super) fn expressions(self) -> Vec<Node> {
@@ -123,11 +148,9 @@ impl TableIndex {
     }
 
     pub fn with_open<T>(self, work: impl FnOnce(&Index) -> T) -> T {
-        // SAFETY: the planner holds a lock on every index that it considers.
-        unsafe {
-            let relation = pgrx::PgRelation::from_pg_owned(pg_sys::index_open(self.oid(), pg_sys::NoLock as i32));
-            work(&Index::open(relation.as_ptr(), Purpose::Query))
-        }
+        let relation = self.open();
+        // SAFETY: it is open, and the planner considers only indexes that are built.
+        work(&unsafe { Index::open(relation.as_ptr(), Purpose::Query) })
     }
 
     /// How many different values its first `count` columns have together.
@@ -159,6 +182,8 @@ impl TableIndex {
             CostConstants {
                 operator: pg_sys::cpu_operator_cost,
                 index_entry: pg_sys::cpu_index_tuple_cost,
+                row: pg_sys::cpu_tuple_cost,
+                parallel_setup: pg_sys::parallel_setup_cost,
                 index_page,
                 table_page,
             }

@@ -3,7 +3,9 @@
 //! Each handle wraps a pointer that the planner gave to one of our callbacks, or one reached from that. Such nodes live
 //! as long as the planning of their query, and no handle is kept for longer.
 
+mod grouping;
 mod index;
+mod join;
 mod memo;
 mod operators;
 mod path;
@@ -12,10 +14,12 @@ mod reader;
 mod statistics;
 mod table;
 
+pub use grouping::{Grouping, Totals};
 pub use index::{CostConstants, TableIndex};
+pub use join::Join;
 pub use memo::Memo;
-pub use path::{Costs, Grouping, IndexUse, Model, Path, PathKind};
-pub use plan::{count_plan, scan_plan};
+pub use path::{Costs, IndexUse, Model, Path, PathKind, SortKey, Task};
+pub use plan::{scan_plan, totals_plan};
 pub use reader::{Node, Reader};
 pub use statistics::{Lasts, LengthHistogram};
 pub use table::{Parameters, Relids, Restriction, Table};

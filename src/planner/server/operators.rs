@@ -7,23 +7,41 @@ use std::ffi::CStr;
 pub fn range_operator(function: Oid) -> Option<RangeOperator> {
     use pg_sys::*;
     Some(match function.to_u32() {
-        F_RANGE_OVERLAPS | F_RANGE_OVERLAPS_MULTIRANGE | F_MULTIRANGE_OVERLAPS_RANGE => RangeOperator::Overlaps,
+        F_RANGE_OVERLAPS
+        | F_RANGE_OVERLAPS_MULTIRANGE
+        | F_MULTIRANGE_OVERLAPS_RANGE
+        | F_MULTIRANGE_OVERLAPS_MULTIRANGE => RangeOperator::Overlaps,
         F_RANGE_CONTAINS
         | F_RANGE_CONTAINS_ELEM
         | F_RANGE_CONTAINS_MULTIRANGE
         | F_MULTIRANGE_CONTAINS_RANGE
-        | F_MULTIRANGE_CONTAINS_ELEM => RangeOperator::Contains,
+        | F_MULTIRANGE_CONTAINS_ELEM
+        | F_MULTIRANGE_CONTAINS_MULTIRANGE => RangeOperator::Contains,
         F_RANGE_CONTAINED_BY
         | F_ELEM_CONTAINED_BY_RANGE
         | F_RANGE_CONTAINED_BY_MULTIRANGE
         | F_MULTIRANGE_CONTAINED_BY_RANGE
-        | F_ELEM_CONTAINED_BY_MULTIRANGE => RangeOperator::Within,
-        F_RANGE_EQ => RangeOperator::Equal,
-        F_RANGE_ADJACENT | F_RANGE_ADJACENT_MULTIRANGE | F_MULTIRANGE_ADJACENT_RANGE => RangeOperator::Adjacent,
-        F_RANGE_BEFORE | F_RANGE_BEFORE_MULTIRANGE | F_MULTIRANGE_BEFORE_RANGE => RangeOperator::Before,
-        F_RANGE_AFTER | F_RANGE_AFTER_MULTIRANGE | F_MULTIRANGE_AFTER_RANGE => RangeOperator::After,
-        F_RANGE_OVERLEFT | F_RANGE_OVERLEFT_MULTIRANGE | F_MULTIRANGE_OVERLEFT_RANGE => RangeOperator::EndsBy,
-        F_RANGE_OVERRIGHT | F_RANGE_OVERRIGHT_MULTIRANGE | F_MULTIRANGE_OVERRIGHT_RANGE => RangeOperator::StartsFrom,
+        | F_ELEM_CONTAINED_BY_MULTIRANGE
+        | F_MULTIRANGE_CONTAINED_BY_MULTIRANGE => RangeOperator::Within,
+        F_RANGE_EQ | F_MULTIRANGE_EQ => RangeOperator::Equal,
+        F_RANGE_ADJACENT
+        | F_RANGE_ADJACENT_MULTIRANGE
+        | F_MULTIRANGE_ADJACENT_RANGE
+        | F_MULTIRANGE_ADJACENT_MULTIRANGE => RangeOperator::Adjacent,
+        F_RANGE_BEFORE | F_RANGE_BEFORE_MULTIRANGE | F_MULTIRANGE_BEFORE_RANGE | F_MULTIRANGE_BEFORE_MULTIRANGE => {
+            RangeOperator::Before
+        }
+        F_RANGE_AFTER | F_RANGE_AFTER_MULTIRANGE | F_MULTIRANGE_AFTER_RANGE | F_MULTIRANGE_AFTER_MULTIRANGE => {
+            RangeOperator::After
+        }
+        F_RANGE_OVERLEFT
+        | F_RANGE_OVERLEFT_MULTIRANGE
+        | F_MULTIRANGE_OVERLEFT_RANGE
+        | F_MULTIRANGE_OVERLEFT_MULTIRANGE => RangeOperator::EndsBy,
+        F_RANGE_OVERRIGHT
+        | F_RANGE_OVERRIGHT_MULTIRANGE
+        | F_MULTIRANGE_OVERRIGHT_RANGE
+        | F_MULTIRANGE_OVERRIGHT_MULTIRANGE => RangeOperator::StartsFrom,
         _ => return None,
     })
 }

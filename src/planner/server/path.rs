@@ -1,10 +1,13 @@
 //! Reads paths, and makes ours.
 
 use super::index::TableIndex;
-use super::table::{Parameters, Restriction, Table};
+use super::reader::Node;
+use super::table::{Parameters, Relids, Restriction, Table};
+use crate::condition::{Direction, Quantifier};
 use crate::executor::Mode;
+use crate::pg::arguments::kind_of;
 use crate::pg::list::{NIL, items, list_of, node_as, palloc};
-use pgrx::pg_sys::{self, CustomPathMethods, NodeTag, PlannerInfo, RelOptInfo};
+use pgrx::pg_sys::{self, CustomPathMethods, NodeTag, PlannerInfo};
 
 #[derive(Clone, Copy)]
 pub struct Costs {
@@ -28,7 +31,34 @@ pub enum PathKind {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Path {
     root: *mut PlannerInfo,
-    path: *mut pg_sys::Path,
+    pub(super) path: *mut pg_sys::Path,
+}
+
+/// An expression that a table's rows are wanted in the usual order of.
+#[derive(Clone, Copy)]
+pub struct SortKey {
+    pub expression: Node,
+    key: *mut pg_sys::PathKey,
+}
+
+impl SortKey {
+    pub fn direction(self) -> Direction {
+        // SAFETY: the handle is live.
+        let key = unsafe { &*self.key };
+        #[cfg(feature = "pg18")]
+        let is_descending = key.pk_cmptype == pg_sys::CompareType::COMPARE_GT;
+        #[cfg(not(feature = "pg18"))]
+        let is_descending = key.pk_strategy == pg_sys::BTGreaterStrategyNumber as i32;
+        Direction { is_descending, nulls_first: key.pk_nulls_first }
+    }
+}
+
+/// What one of our scans is asked for besides rows, in the query's terms.
+pub enum Task {
+    None,
+    Order(SortKey),
+    /// The argument of each aggregate that needs one, and the columns that are grouped by.
+    Totals(Vec<Option<Node>>, Vec<Node>),
 }
 
 /// A clause that a scan gives to its index, and whether it then leaves the filter.
@@ -85,7 +115,7 @@ impl Path {
     /// `ours` are the methods of our scans' paths.
     pub fn kind(self, ours: &CustomPathMethods) -> PathKind {
         let (below, path) = (|path: *mut pg_sys::Path| Self { path, ..self }, self.path);
-        // SAFETY: each node is read as the type that its tag names, and `into_scan` filled in those with our methods.
+        // SAFETY: each node is read as the type that its tag names, and `as_our_scan` filled in those with our methods.
         unsafe {
             let index_of = |path: *mut pg_sys::Path| {
                 node_as::<pg_sys::IndexPath>(path, NodeTag::T_IndexPath)
@@ -125,6 +155,34 @@ impl Path {
         }
     }
 
+    /// It is one of our scans.
+    pub fn task(self) -> Task {
+        // SAFETY: `as_our_scan` put these lists of expressions there.
+        unsafe {
+            let lists = items::<pg_sys::List>((*self.path.cast::<pg_sys::CustomPath>()).custom_private).skip(2);
+            let nodes =
+                |list| items(list).map(|node: *mut pg_sys::Node| (!node.is_null()).then_some(Node(node))).collect();
+            match (&lists.map(nodes).collect::<Vec<Vec<_>>>()[..], items(self.node().pathkeys).next()) {
+                ([inputs, grouped], _) => Task::Totals(inputs.clone(), grouped.iter().flatten().copied().collect()),
+                ([only], Some(key)) => {
+                    only[0].map_or(Task::None, |expression| Task::Order(SortKey { expression, key }))
+                }
+                _ => Task::None,
+            }
+        }
+    }
+
+    pub(super) fn workers(self) -> i32 {
+        self.node().parallel_workers
+    }
+
+    /// Makes one of our scans give each process a part of the rows.
+    pub fn shared_by(self, workers: i32) -> Self {
+        // SAFETY: only flags change, in a path that is in no list yet.
+        unsafe { ((*self.path).parallel_aware, (*self.path).parallel_workers) = (workers > 0, workers) };
+        self
+    }
+
     pub fn with_costs(self, costs: Costs) -> Self {
         // SAFETY: only numbers change, in a path that is in no list yet.
         unsafe {
@@ -135,7 +193,17 @@ impl Path {
     }
 
     /// One of our scans of `index`, with the costs and parameters of this scan of its table.
-    pub fn as_our_scan(self, index: TableIndex, mode: Mode, methods: &'static CustomPathMethods) -> Self {
+    pub fn as_our_scan(self, index: TableIndex, mode: Mode, task: &Task, methods: &'static CustomPathMethods) -> Self {
+        let list = |nodes: &mut dyn Iterator<Item = Option<Node>>| {
+            list_of(nodes.map(|node| node.map_or(std::ptr::null_mut(), |node| node.0)))
+        };
+        let (pathkeys, lists) = match task {
+            Task::None => (NIL, Vec::new()),
+            Task::Order(SortKey { expression, key }) => (list_of([*key]), vec![list_of([expression.0])]),
+            Task::Totals(inputs, grouped) => {
+                (NIL, vec![list(&mut inputs.iter().copied()), list(&mut grouped.iter().copied().map(Some))])
+            }
+        };
         // SAFETY: it makes a node.
         let mode = unsafe { pg_sys::makeInteger(mode as i32) };
         let custom = pg_sys::CustomPath {
@@ -146,11 +214,11 @@ impl Path {
                 parallel_aware: false,
                 parallel_safe: index.table.rel().consider_parallel,
                 parallel_workers: 0,
-                pathkeys: NIL,
+                pathkeys,
                 ..*self.node()
             },
             flags: pg_sys::CUSTOMPATH_SUPPORT_PROJECTION,
-            custom_private: list_of([index.info.cast::<pg_sys::Node>(), mode.cast()]),
+            custom_private: list_of([index.info.cast::<pg_sys::List>(), mode.cast()].into_iter().chain(lists)),
             methods,
             ..Default::default()
         };
@@ -170,6 +238,46 @@ impl TableIndex {
     /// What the server would make, and charge, if it could give these clauses to the index itself. The paths are only for
     /// their costs.
     pub fn model(self, uses: &[IndexUse], parameters: Option<Parameters>, is_index_only: bool) -> Model {
+        let (Table { root, rel }, loops) = (self.table, self.table.loop_count(parameters));
+        let scan = self.index_path(uses, parameters, is_index_only, false);
+        // SAFETY: the path is a new one of this table.
+        unsafe {
+            let outer = parameters.map_or(std::ptr::null_mut(), |parameters| (*parameters.0).ppi_req_outer);
+            let bitmap = pg_sys::create_bitmap_heap_path(root, rel, scan.cast(), outer, loops, 0);
+            Model {
+                scan: Path { root, path: scan.cast() },
+                bitmap: Path { root, path: bitmap.cast() },
+                index_cost: (*scan).indextotalcost,
+            }
+        }
+    }
+
+    /// The scan and the bitmap scan of `model` for each of several processes, with the workers that each would get.
+    pub fn shared_model(self, model: &Model, uses: &[IndexUse], is_index_only: bool) -> [(Path, i32); 2] {
+        let (Table { root, rel }, scan) = (self.table, self.index_path(uses, None, is_index_only, true));
+        // SAFETY: these are the steps of the server's `create_partial_bitmap_paths`.
+        let bitmap = unsafe {
+            let pages = pg_sys::compute_bitmap_pages(
+                root,
+                rel,
+                model.scan.path,
+                1 as _,
+                std::ptr::null_mut(),
+                std::ptr::null_mut(),
+            );
+            let workers = pg_sys::compute_parallel_worker(rel, pages, -1.0, pg_sys::max_parallel_workers_per_gather);
+            pg_sys::create_bitmap_heap_path(root, rel, model.scan.path, std::ptr::null_mut(), 1.0, workers)
+        };
+        [scan.cast(), bitmap.cast()].map(|path| Path { root, path }).map(|path| (path, path.workers()))
+    }
+
+    fn index_path(
+        self,
+        uses: &[IndexUse],
+        parameters: Option<Parameters>,
+        is_index_only: bool,
+        is_shared: bool,
+    ) -> *mut pg_sys::IndexPath {
         let clauses = uses.iter().map(|used| {
             let (rinfo, type_) = (used.restriction.0, NodeTag::T_IndexClause);
             palloc(pg_sys::IndexClause {
@@ -180,12 +288,12 @@ impl TableIndex {
                 ..Default::default()
             })
         });
-        let (Table { root, rel }, loops) = (self.table, self.table.loop_count(parameters));
+        let (root, loops) = (self.table.root, self.table.loop_count(parameters));
         // SAFETY: costing reads no more of a clause than its RestrictInfo and whether it is lossy.
         unsafe {
             let outer = parameters.map_or(std::ptr::null_mut(), |parameters| (*parameters.0).ppi_req_outer);
             let forward = pg_sys::ScanDirection::ForwardScanDirection;
-            let scan = pg_sys::create_index_path(
+            pg_sys::create_index_path(
                 root,
                 self.info,
                 list_of(clauses),
@@ -196,14 +304,8 @@ impl TableIndex {
                 is_index_only,
                 outer,
                 loops,
-                false,
-            );
-            let bitmap = pg_sys::create_bitmap_heap_path(root, rel, scan.cast(), outer, loops, 0);
-            Model {
-                scan: Path { root, path: scan.cast() },
-                bitmap: Path { root, path: bitmap.cast() },
-                index_cost: (*scan).indextotalcost,
-            }
+                is_shared,
+            )
         }
     }
 }
@@ -221,6 +323,38 @@ impl Table {
         unsafe { pg_sys::add_path(self.rel, path.path) }
     }
 
+    /// The same for a path that gives each process a part of the rows.
+    pub fn add_partial_path(self, path: Path) {
+        // SAFETY: the path is a new one of this table, which workers may scan.
+        unsafe { pg_sys::add_partial_path(self.rel, path.path) }
+    }
+
+    /// The cheapest of its paths that can be made to take all the clauses that join it to these relations.
+    pub fn cheapest_for(self, outer: Relids) -> Option<Path> {
+        // SAFETY: the server gives null for a path that needs other relations, or that it cannot remake.
+        let remade = |path: Path| unsafe {
+            let is_alike = path.node().param_info.as_ref().is_some_and(|own| Relids(own.ppi_req_outer) == outer);
+            let remade =
+                if is_alike { path.path } else { pg_sys::reparameterize_path(self.root, path.path, outer.0, 1.0) };
+            (!remade.is_null()).then_some(Path { path: remade, ..path })
+        };
+        let merit = |path: &Path| (path.is_disabled(), path.costs().total.to_bits());
+        self.paths().into_iter().filter_map(remade).min_by_key(merit)
+    }
+
+    /// The first thing that the query wants its rows sorted by, if that is worked out from this table alone.
+    pub fn first_sort_key(self) -> Option<SortKey> {
+        // SAFETY: the list holds PathKeys, and the member is null or one of the key's class.
+        unsafe {
+            let key = items::<pg_sys::PathKey>((*self.root).query_pathkeys).next()?;
+            let (class, rel) = ((*key).pk_eclass, self.rel());
+            let member = pg_sys::find_computable_ec_member(self.root, class, (*rel.reltarget).exprs, rel.relids, false);
+            let expression = Node(member.as_ref().filter(|_| !(*class).ec_has_volatile)?.em_expr.cast());
+            let usual = kind_of(expression.base_type(Quantifier::One)).btree_family();
+            (usual == Some((*key).pk_opfamily) && self.is_read_by(expression)).then_some(SortKey { expression, key })
+        }
+    }
+
     /// Keeps a path although others are better. It costs no less than any of them.
     pub fn keep_path(self, path: Path) {
         // SAFETY: the path is a new one of this table, and the list stays in order.
@@ -230,97 +364,6 @@ impl Table {
                 (*path.path).disabled_nodes = last.node().disabled_nodes;
             }
             (*self.rel).pathlist = pg_sys::lappend((*self.rel).pathlist, path.path.cast());
-        }
-    }
-}
-
-/// The stage of planning that works out a query's aggregates.
-#[derive(Clone, Copy)]
-pub struct Grouping {
-    root: *mut PlannerInfo,
-    input: *mut RelOptInfo,
-    output: *mut RelOptInfo,
-}
-
-/// `expressions` is a list of them. Gives their aggregates, and the columns outside those.
-pub(super) unsafe fn aggregates(expressions: *mut pg_sys::List) -> *mut pg_sys::List {
-    let flags = pg_sys::PVC_INCLUDE_AGGREGATES | pg_sys::PVC_RECURSE_WINDOWFUNCS | pg_sys::PVC_INCLUDE_PLACEHOLDERS;
-    // SAFETY: by the caller's promise.
-    unsafe { pg_sys::pull_var_clause(expressions.cast(), flags as i32) }
-}
-
-impl Grouping {
-    /// The arguments are those of the hook for that stage.
-    pub unsafe fn new(root: *mut PlannerInfo, input: *mut RelOptInfo, output: *mut RelOptInfo) -> Self {
-        Self { root, input, output }
-    }
-
-    /// The table whose rows are aggregated, if there is just one.
-    pub fn table(self) -> Option<Table> {
-        // SAFETY: the handle is live.
-        unsafe {
-            let is_table = (*self.input).reloptkind == pg_sys::RelOptKind::RELOPT_BASEREL
-                && (*self.input).rtekind == pg_sys::RTEKind::RTE_RELATION;
-            is_table.then(|| Table::new(self.root, self.input))
-        }
-    }
-
-    /// Whether the output depends on nothing but `count(*)`.
-    pub fn only_counts(self) -> bool {
-        // SAFETY: each node is read as the type that its tag names.
-        unsafe {
-            let is_count = |node: *mut pg_sys::Node| {
-                node_as::<pg_sys::Aggref>(node, NodeTag::T_Aggref)
-                    .is_some_and(|call| call.aggfnoid.to_u32() == pg_sys::F_COUNT_ && call.aggfilter.is_null())
-            };
-            let used = aggregates((*(*self.output).reltarget).exprs);
-            !used.is_null() && items(used).all(is_count)
-        }
-    }
-
-    /// Offers a node that counts the rows of `scans`, which together give the input's.
-    pub fn add_count(self, scans: &[Path], methods: &'static CustomPathMethods) {
-        // SAFETY: the new paths live in the planner's memory.
-        unsafe {
-            // A child can still list columns that its parent no longer needs, and an Append wants the same from all.
-            let needing_nothing = |scan: &Path| -> *mut pg_sys::Path {
-                pg_sys::create_projection_path(
-                    self.root,
-                    scan.node().parent,
-                    scan.path,
-                    pg_sys::create_empty_pathtarget(),
-                )
-                .cast()
-            };
-            let child: *mut pg_sys::Path = match scans {
-                [only] if only.node().parent == self.input => needing_nothing(only),
-                _ => {
-                    let (scans, outer) = (list_of(scans.iter().map(needing_nothing)), std::ptr::null_mut());
-                    pg_sys::create_append_path(self.root, self.input, scans, NIL, NIL, outer, 0, false, -1.0).cast()
-                }
-            };
-            let target = (*self.output).reltarget;
-            let cost = (*child).total_cost
-                + (*child).rows * pg_sys::cpu_operator_cost
-                + (*target).cost.startup
-                + (*target).cost.per_tuple;
-            let path = pg_sys::Path {
-                type_: NodeTag::T_CustomPath,
-                pathtype: NodeTag::T_CustomScan,
-                parent: self.output,
-                pathtarget: target,
-                rows: 1.0,
-                startup_cost: cost,
-                total_cost: cost + pg_sys::cpu_tuple_cost,
-                #[cfg(feature = "pg18")]
-                disabled_nodes: (*child).disabled_nodes,
-                ..Default::default()
-            };
-            pg_sys::add_path(
-                self.output,
-                palloc(pg_sys::CustomPath { path, custom_paths: list_of([child]), methods, ..Default::default() })
-                    .cast(),
-            );
         }
     }
 }

@@ -1,10 +1,9 @@
 //! Makes the nodes of our plans.
 
-use super::path::aggregates;
 use super::reader::{Node, Reader};
 use super::table::{Restriction, Table};
-use crate::executor::{COUNT_METHODS, SCAN_METHODS, ScanSpec};
-use crate::pg::list::{NIL, list_of, palloc};
+use crate::executor::{Expressions, SCAN_METHODS, ScanSpec, TOTALS_METHODS, stored};
+use crate::pg::list::{items, list_of, pair, palloc};
 use pgrx::pg_sys::{self, CustomScan, List, NodeTag, Plan};
 
 fn clauses(restrictions: &[Restriction]) -> *mut List {
@@ -17,6 +16,7 @@ pub unsafe fn scan_plan(
     spec: &ScanSpec,
     reader: &Reader,
     [shown, rechecked, filter]: [&[Restriction]; 3],
+    ordering: &[Node],
     targets: *mut List,
 ) -> *mut Plan {
     let methods = &SCAN_METHODS.0[spec.mode as usize];
@@ -25,20 +25,28 @@ pub unsafe fn scan_plan(
     (scan.scan.plan.type_, scan.scan.plan.targetlist, scan.scan.plan.qual) =
         (NodeTag::T_CustomScan, targets, clauses(filter));
     let arguments = list_of(reader.arguments().map(|(Node(argument), _)| argument));
-    // SAFETY: by the caller's promise.
-    unsafe { spec.store(&mut scan, [clauses(shown), clauses(rechecked), arguments]) };
+    let (shown, rechecked, ordering) =
+        (clauses(shown), clauses(rechecked), list_of(ordering.iter().map(|node| node.0)));
+    (scan.custom_private, scan.custom_exprs) =
+        (stored(spec), Expressions { shown, rechecked, arguments, ordering }.into_list());
     palloc(scan).cast()
 }
 
 /// The arguments are those that the planner passes for the path of a count scan.
-pub unsafe fn count_plan(path: *mut pg_sys::CustomPath, targets: *mut List, children: *mut List) -> *mut Plan {
-    // The node scans a row that holds the counts, from which the executor projects the targets.
-    // SAFETY: the path's target is a list of expressions.
-    let counts = unsafe { pg_sys::add_to_flat_tlist(NIL, aggregates((*(*path).path.pathtarget).exprs)) };
+pub unsafe fn totals_plan(path: *mut pg_sys::CustomPath, targets: *mut List, children: *mut List) -> *mut Plan {
+    // The node scans a row of its columns and aggregates, from which the executor projects the targets.
+    // SAFETY: the path has its spec, and the expressions of that row.
+    let (spec, columns): (_, Vec<_>) = unsafe {
+        let [spec, row] =
+            pair((*path).custom_private).expect("`add_totals` made the path").map(|list| list.cast::<List>());
+        let entry = |(number, expression)| pg_sys::makeTargetEntry(expression, number, std::ptr::null_mut(), false);
+        (spec, (1..).zip(items(row)).map(entry).collect())
+    };
     let mut scan = CustomScan {
         custom_plans: children,
-        custom_scan_tlist: counts,
-        methods: &COUNT_METHODS.0,
+        custom_scan_tlist: list_of(columns),
+        custom_private: spec,
+        methods: &TOTALS_METHODS.0,
         ..Default::default()
     };
     (scan.scan.plan.type_, scan.scan.plan.targetlist) = (NodeTag::T_CustomScan, targets);

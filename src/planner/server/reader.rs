@@ -7,10 +7,11 @@ use super::operators::{
 use super::table::Table;
 use crate::am::Strategy;
 use crate::condition::{
-    Arguments, Brackets, Column, Definition, Element, Expr, Function, KeyKind, Kind, Quantifier, RangeOperator, Side,
-    StandIn, Storage, Test, Value,
+    Arguments, Brackets, Column, Definition, Element, Expr, Function, KeyKind, Kind, Measure, Operand, Quantifier,
+    RangeOperator, Side, StandIn, Storage, Target, Test, Value, measure_of,
 };
 use crate::pg::arguments::{Argument, Datums, kind_of, read};
+use crate::pg::columns::{Attribute, Columns};
 use crate::pg::datum::payload;
 use crate::pg::index::Index;
 use crate::pg::list::{items, list_of, node_as};
@@ -46,7 +47,7 @@ struct Call {
 
 macro_rules! node_kinds {
     ($($name:ident: $type:ident = $tag:ident;)*) => {$(
-        fn $name(&self) -> Option<&pg_sys::$type> {
+        pub(super) fn $name(&self) -> Option<&pg_sys::$type> {
             // SAFETY: the handle is live, and the type goes with the tag.
             unsafe { node_as(self.0, NodeTag::$tag) }
         }
@@ -74,7 +75,7 @@ impl Node {
     }
 
     /// Without the casts that change no bits.
-    fn bare(self) -> Self {
+    pub(super) fn bare(self) -> Self {
         self.as_relabelling().map_or(self, |cast| Self(cast.arg.cast()).bare())
     }
 
@@ -164,6 +165,22 @@ impl Node {
         self.as_coalesce().map(|call| unsafe { nodes(call.args) })
     }
 
+    /// The interval whose seconds `extract` gives here.
+    pub(super) fn extracted_interval(self) -> Option<Self> {
+        let Call { function, arguments, .. } = self.call()?;
+        let [field, interval] = arguments[..] else { return None };
+        (function.to_u32() == pg_sys::F_EXTRACT_TEXT_INTERVAL && field.text()?.eq_ignore_ascii_case(b"epoch"))
+            .then_some(interval)
+    }
+
+    /// Whether it is a positive constant of an ordinary size.
+    fn is_plain_scale(self) -> bool {
+        let kind = kind_of(self.base_type(Quantifier::One));
+        let datum = self.datum().flatten().filter(|_| matches!(kind, Kind::Numeric | Kind::Float4 | Kind::Float8));
+        // SAFETY: the datum is of that kind.
+        matches!(datum.map(|datum| unsafe { read(kind, datum) }), Some(Value::Number { value, .. }) if (1e-6..1e8).contains(&value))
+    }
+
     /// The element, brackets, start and end of a range constructor.
     fn constructed(self) -> Option<(Element, Brackets, [Self; 2])> {
         let Call { function, arguments, .. } = self.call()?;
@@ -199,6 +216,7 @@ struct ReadArgument {
 pub struct Reader {
     index: TableIndex,
     pub definition: Definition,
+    stored: Columns,
     /// Where an expression is there twice, the first counts.
     columns: Vec<(Node, Column)>,
     arguments: Vec<ReadArgument>,
@@ -207,8 +225,10 @@ pub struct Reader {
 impl Reader {
     pub fn new(index: TableIndex) -> Option<Self> {
         let (stored, expressions) = (index.columns()?, index.expressions());
-        let (keys, period) = expressions.split_at(stored.keys().len());
-        let (mut layout, mut columns, mut sides) = (stored.layout(), Vec::new(), period.to_vec());
+        let is_period = |&(position, _): &(usize, &Node)| matches!(stored.attribute(position), Attribute::Period(_));
+        let period: Vec<Node> = expressions.iter().enumerate().filter(is_period).map(|(_, &node)| node).collect();
+        let others = 0..stored.others().len();
+        let (mut layout, mut columns, mut sides) = (stored.layout(), Vec::new(), period.clone());
         if !stored.is_pair {
             columns.push((period[0].bare(), Column::Range));
             sides.clear();
@@ -226,9 +246,37 @@ impl Reader {
                 });
             }
         }
-        columns.extend(keys.iter().enumerate().map(|(position, key)| (key.bare(), Column::Key(position))));
-        let definition = Definition { keys: stored.keys().iter().map(|key| key.kind()).collect(), layout };
-        Some(Self { index, definition, columns, arguments: Vec::new() })
+        columns.extend(others.clone().map(|column| (expressions[stored.position(column)].bare(), Column::Key(column))));
+        let definition = Definition { keys: others.map(|column| stored.kind(column)).collect(), layout };
+        Some(Self { index, definition, stored, columns, arguments: Vec::new() })
+    }
+
+    /// How many of the columns lead the order.
+    pub fn key_count(&self) -> usize {
+        self.stored.key_count
+    }
+
+    pub fn is_returned(&self, column: usize) -> bool {
+        self.stored.others()[column].is_returned()
+    }
+
+    /// The measure that `node` is or, with `is_for_order`, that it rises with.
+    pub fn measure(&mut self, node: Node, is_for_order: bool) -> Option<Measure> {
+        let expr = self.read(node);
+        let (measure, scales) = measure_of(&self.definition, &expr)?;
+        let is_rising =
+            |scales: Vec<usize>| is_for_order && scales.iter().all(|&scale| self.argument(scale).is_plain_scale());
+        // These are evaluated whether or not a row needs them, and are the same for the whole query.
+        let is_harmless = |argument: usize| self.argument(argument).is_harmless();
+        (scales.is_none_or(is_rising) && measure.arguments().all(is_harmless)).then_some(measure)
+    }
+
+    /// The start and the end that `measure` is taken of.
+    pub fn sides_of(&self, measure: &Measure) -> impl Iterator<Item = Node> {
+        Side::BOTH.into_iter().filter_map(|side| {
+            let wanted = if measure.view.is_bare[side as usize] { Column::Bare(side) } else { Column::Side(side) };
+            self.columns.iter().find(|(_, column)| *column == wanted).map(|&(node, _)| node)
+        })
     }
 
     pub fn argument(&self, number: usize) -> Node {
@@ -266,17 +314,7 @@ impl Reader {
         unsafe { Datums::new(index, fetch) }
     }
 
-    fn is_of_row(&self, node: Node) -> bool {
-        let table = self.index.table;
-        match (node.tag(), node.as_variable()) {
-            (NodeTag::T_Const | NodeTag::T_Param, _) => false,
-            (_, Some(variable)) => variable.varno as pg_sys::Index == table.rel().relid,
-            // SAFETY: it is an expression of the query.
-            _ => unsafe { pg_sys::bms_is_member(table.rel().relid as i32, pg_sys::pull_varnos(table.root, node.0)) },
-        }
-    }
-
-    fn column(&self, node: Node) -> Option<Column> {
+    pub fn column(&self, node: Node) -> Option<Column> {
         self.columns.iter().find(|(column, _)| *column == node.bare()).map(|&(_, column)| column)
     }
 
@@ -288,7 +326,7 @@ impl Reader {
         crate::pg::reserve::check();
         // SAFETY: it raises an error if the stack is nearly used up.
         unsafe { pg_sys::check_stack_depth() };
-        if !self.is_of_row(node) {
+        if !self.index.table.is_read_by(node) {
             self.arguments.push(ReadArgument { node, kind: kind(), is_operand, estimated: OnceCell::new() });
             return Expr::Argument(self.arguments.len() - 1, self.arguments[self.arguments.len() - 1].kind);
         }
@@ -357,7 +395,11 @@ impl Reader {
     fn call(&mut self, call: &Call) -> Option<Expr> {
         let is_operator = call.operator != Oid::INVALID;
         if let Some(operator) = range_operator(call.function).filter(|_| is_operator) {
-            return Some(Expr::Relate(operator, call.quantifier, self.sides(call, kind_of)?));
+            let placed = call.arguments.iter().find_map(|&side| self.placed(side));
+            let kind = |type_oid: Oid| {
+                placed.map_or_else(|| kind_of(type_oid), |target| Kind::Placed(target, operand_of(type_oid)))
+            };
+            return Some(Expr::Relate(operator, call.quantifier, self.sides(call, kind)?));
         }
         let is_single = call.quantifier == Quantifier::One;
         match (call.function.to_u32(), &call.arguments[..]) {
@@ -399,18 +441,32 @@ impl Reader {
         }
     }
 
+    /// Which column `node` is, if that is a range with numbers of the index's own for its bounds.
+    fn placed(&self, node: Node) -> Option<Target> {
+        let (target, layout) = match self.column(node)? {
+            Column::Range => (Target::Period, self.definition.layout),
+            Column::Key(column) => {
+                let KeyKind::Range(layout) = self.definition.keys[column] else { return None };
+                (Target::Key(column), layout)
+            }
+            _ => return None,
+        };
+        matches!(layout.storage, Storage::Placed(_)).then_some(target)
+    }
+
     fn comparison(&mut self, call: &Call) -> Option<Expr> {
         let [left, right] = call.arguments[..] else { return None };
-        let is_unordered = |position: usize| !matches!(self.definition.keys[position], KeyKind::Ordered(_));
+        let has_own_type = |position: usize| {
+            matches!(self.definition.keys[position], KeyKind::Exact | KeyKind::Enum | KeyKind::Hashed)
+        };
         let (test, key) = match [left, right].map(|side| self.column(side)) {
-            [Some(Column::Key(position)), _] | [_, Some(Column::Key(position))] if is_unordered(position) => {
-                let info = self.index.info();
-                // SAFETY: both arrays have an element for each key.
-                let (family, collation) =
-                    unsafe { (*info.opfamily.add(position), *info.indexcollations.add(position)) };
+            [Some(Column::Key(position)), _] | [_, Some(Column::Key(position))] if has_own_type(position) => {
+                let (info, place) = (self.index.info(), self.stored.position(position));
+                // SAFETY: both arrays have an element for each key and filter.
+                let (family, collation) = unsafe { (*info.opfamily.add(place), *info.indexcollations.add(place)) };
                 let is_alike = left.base_type(Quantifier::One) == right.base_type(call.quantifier)
                     && (collation == Oid::INVALID || collation == call.collation);
-                let meaning = |strategy: i32| (is_alike && strategy == Strategy::Equal as i32).then_some(Test::Equal);
+                let meaning = |strategy: i32| Strategy::test_numbered(strategy).filter(|_| is_alike);
                 (test_of(call.operator, family, meaning)?, Some(Kind::Key(position)))
             }
             _ => {
@@ -428,5 +484,14 @@ impl Reader {
             call.quantifier,
             self.sides(call, |type_oid| key.unwrap_or_else(|| kind_of(type_oid)))?,
         ))
+    }
+}
+
+fn operand_of(type_oid: Oid) -> Operand {
+    // SAFETY: look-ups by OID.
+    match unsafe { (pg_sys::type_is_range(type_oid), pg_sys::type_is_multirange(type_oid)) } {
+        (true, _) => Operand::Range,
+        (_, true) => Operand::Multirange,
+        _ => Operand::Element,
     }
 }

@@ -59,7 +59,7 @@ impl Variable {
 }
 
 impl Node {
-    pub(super) fn distinct_values(self, table: Table) -> f64 {
+    pub fn distinct_values(self, table: Table) -> f64 {
         // SAFETY: it is an expression of the query.
         unsafe { pg_sys::get_variable_numdistinct(&mut Variable::examine(table.root, self, 0).0, &mut false) }
     }

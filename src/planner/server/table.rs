@@ -192,11 +192,67 @@ impl Table {
         unsafe { (*self.root).qual_security_level > 0 }
     }
 
-    /// Whether the query has aggregates over all its rows, and gives one row.
+    /// Whether the query has aggregates, over one grouping of its rows.
     pub fn is_totalled(self) -> bool {
         // SAFETY: the handle is live.
-        let (root, query) = unsafe { (&*self.root, &*(*self.root).parse) };
-        query.hasAggs && query.groupClause.is_null() && query.groupingSets.is_null() && !root.hasHavingQual
+        let query = unsafe { &*(*self.root).parse };
+        query.hasAggs && query.groupingSets.is_null()
+    }
+
+    /// How many rows the query wants at most.
+    pub fn limit(self) -> Option<f64> {
+        // SAFETY: the handle is live.
+        Some(unsafe { (*self.root).limit_tuples }).filter(|&rows| rows > 0.0)
+    }
+
+    pub fn may_be_shared(self) -> bool {
+        self.rel().consider_parallel
+    }
+
+    pub fn is_read_by(self, node: Node) -> bool {
+        match (node.tag(), node.as_variable()) {
+            (NodeTag::T_Const | NodeTag::T_Param, _) => false,
+            (_, Some(variable)) => variable.varno as pg_sys::Index == self.rel().relid,
+            // SAFETY: it is an expression of the query.
+            _ => unsafe { pg_sys::bms_is_member(self.rel().relid as i32, pg_sys::pull_varnos(self.root, node.0)) },
+        }
+    }
+
+    /// An expression on `top`, which is this table or one above it, as a scan of this table sees it.
+    pub fn own_form(self, node: Node, top: Self) -> Node {
+        // SAFETY: it is an expression of the query, of which these make copies.
+        unsafe {
+            #[cfg(feature = "pg15")]
+            let (node, child, parent) = (node.0, self.rel().relids, top.rel().relids);
+            #[cfg(not(feature = "pg15"))]
+            let (node, child, parent) = match (*self.root).outer_join_rels {
+                joins if joins.is_null() => (node.0, self.rel, top.rel),
+                joins => (pg_sys::remove_nulling_relids(node.0, joins, std::ptr::null()), self.rel, top.rel),
+            };
+            Node(if self == top {
+                node
+            } else {
+                pg_sys::adjust_appendrel_attrs_multilevel(self.root, node, child, parent)
+            })
+        }
+    }
+
+    /// Whether `node` is one of its columns, and a constraint that has been checked keeps that from being NULL.
+    pub fn is_never_null(self, node: Node) -> bool {
+        let node = node.bare();
+        let Some(column) = node.as_variable().map(|variable| variable.varattno).filter(|&column| column > 0) else {
+            return false;
+        };
+        // SAFETY: the planner holds a lock on the table, which has that column.
+        unsafe {
+            #[cfg(any(feature = "pg15", feature = "pg16"))]
+            return pgrx::PgRelation::open(self.entry().relid)
+                .tuple_desc()
+                .get(column as usize - 1)
+                .is_some_and(|own| own.attnotnull);
+            #[cfg(not(any(feature = "pg15", feature = "pg16")))]
+            pg_sys::bms_is_member(column.into(), self.rel().notnullattnums)
+        }
     }
 
     pub fn tuples(self) -> f64 {

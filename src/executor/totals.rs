@@ -1,0 +1,219 @@
+//! The count scan: partial aggregates, as a node above ordinary scans, Appends and a nested loop.
+//!
+//! Each of our scans below it adds up the entries that need no look at the table, and returns one row for each group of
+//! them, whose sums it passes on the side. Any other row counts for itself. So parameters, joins, partition pruning and
+//! privileges all stay the executor's own.
+
+use super::partial::Aggregate;
+use super::scan::start_tallying;
+use super::spec::{TotalsSpec, load};
+use super::{Methods, NO_CALLBACKS};
+use crate::am::is_serializable;
+use crate::condition::Sums;
+use crate::pg::list::{items, list_of, palloc};
+use crate::pg::memory::Context;
+use pgrx::pg_guard;
+use pgrx::pg_sys::{self, CustomScanState, List, NodeTag, PlanState, TupleTableSlot};
+use std::cell::RefCell;
+use std::ffi::CStr;
+use std::rc::Rc;
+
+const NAME: &CStr = c"RdIndexCount";
+
+pub static TOTALS_METHODS: Methods<pg_sys::CustomScanMethods> =
+    Methods(pg_sys::CustomScanMethods { CustomName: NAME.as_ptr(), CreateCustomScanState: Some(create) });
+
+static EXEC_METHODS: Methods<pg_sys::CustomExecMethods> = Methods(pg_sys::CustomExecMethods {
+    CustomName: NAME.as_ptr(),
+    BeginCustomScan: Some(begin),
+    ExecCustomScan: Some(execute),
+    EndCustomScan: Some(end),
+    ReScanCustomScan: Some(rescan),
+    ExplainCustomScan: Some(explain),
+    ..NO_CALLBACKS
+});
+
+/// What the scans tell the node above them.
+#[derive(Default)]
+pub(super) struct Channel {
+    /// Empty unless the row on its way up stands for a group. Then its rows, and the sums of each aggregate.
+    pub sums: Vec<Sums>,
+    /// Of the rows in such groups, those that were looked up in the table.
+    pub looked_up: u64,
+}
+
+#[repr(C)]
+struct Node {
+    state: CustomScanState,
+    child: *mut PlanState,
+    running: *mut Running,
+}
+
+struct Running {
+    spec: TotalsSpec,
+    channel: Rc<RefCell<Channel>>,
+    sums: Vec<Sums>,
+    is_done: bool,
+    /// Over all rescans, for EXPLAIN.
+    tallied: u64,
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn create(_plan: *mut pg_sys::CustomScan) -> *mut pg_sys::Node {
+    let mut state = CustomScanState { methods: &EXEC_METHODS.0, ..Default::default() };
+    state.ss.ps.type_ = NodeTag::T_CustomScanState;
+    palloc(Node { state, child: std::ptr::null_mut(), running: std::ptr::null_mut() }).cast()
+}
+
+/// Sets each scan to tally whose every row is sure to come straight up. `node` is initialised and has not run.
+unsafe fn start_tallies(node: *mut PlanState, channel: &Rc<RefCell<Channel>>) {
+    // SAFETY: each node is read as the type that its tag names.
+    unsafe {
+        match node.as_ref().filter(|node| node.qual.is_null()).map(|node| node.type_) {
+            Some(NodeTag::T_ResultState) => start_tallies((*node).lefttree, channel),
+            Some(NodeTag::T_NestLoopState) => {
+                let join = &*node.cast::<pg_sys::JoinState>();
+                if join.joinqual.is_null() && !join.single_match {
+                    start_tallies((*node).righttree, channel);
+                }
+            }
+            Some(NodeTag::T_AppendState) => {
+                let append = node.cast::<pg_sys::AppendState>();
+                (0..(*append).as_nplans as usize)
+                    .for_each(|child| start_tallies(*(*append).appendplans.add(child), channel));
+            }
+            Some(NodeTag::T_CustomScanState) => start_tallying(node.cast(), channel),
+            _ => {}
+        }
+    }
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn begin(node: *mut CustomScanState, executor: *mut pg_sys::EState, flags: i32) {
+    // SAFETY: `create` made the node, from a plan with one child and a spec; the same holds for the callbacks below.
+    unsafe {
+        let (own, plan) = (node.cast::<Node>(), (*node).ss.ps.plan.cast::<pg_sys::CustomScan>());
+        let child = items((*plan).custom_plans).next().expect("a count scan has a child");
+        let flags = flags & !(pg_sys::EXEC_FLAG_BACKWARD | pg_sys::EXEC_FLAG_MARK) as i32;
+        (*own).child = pg_sys::ExecInitNode(child, executor, flags);
+        (*node).custom_ps = list_of([(*own).child]);
+        let running =
+            Running { spec: load(plan), channel: Rc::default(), sums: Vec::new(), is_done: false, tallied: 0 };
+        // A plan that was cached at another isolation level still adds up right, only from the table.
+        if !is_serializable() {
+            start_tallies((*own).child, &running.channel);
+        }
+        (*own).running = Context::existing((*executor).es_query_cxt).adopt(running);
+    }
+}
+
+impl Running {
+    /// `row` is the child's: the carried columns, and then the argument of each aggregate that has one.
+    #[inline]
+    unsafe fn add(&mut self, row: *mut TupleTableSlot) {
+        let (group, mut column) = (&mut self.channel.borrow_mut().sums, self.spec.carried);
+        let rows = group.first().map_or(1, |all| all.count);
+        self.tallied += if group.is_empty() { 0 } else { rows };
+        for (number, (&aggregate, sums)) in self.spec.aggregates.iter().zip(&mut self.sums).enumerate() {
+            if aggregate == Aggregate::Rows {
+                sums.count += rows;
+                continue;
+            }
+            // SAFETY: by the caller's promise, and the row has been taken apart.
+            let (value, is_null) = unsafe { (*(*row).tts_values.add(column), *(*row).tts_isnull.add(column)) };
+            column += 1;
+            match group.get(number + 1) {
+                _ if aggregate == Aggregate::CountOuter => sums.count += rows * u64::from(!is_null),
+                Some(tallied) => sums.merge(tallied),
+                None if is_null => {}
+                // SAFETY: the argument has the aggregate's type.
+                None => unsafe { aggregate.add(value, sums) },
+            }
+        }
+        group.clear();
+    }
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn execute(node: *mut CustomScanState) -> *mut TupleTableSlot {
+    // SAFETY: as in `begin`. The scan slot has the carried columns, and then the state of each aggregate.
+    unsafe {
+        let (child, running) = ((*node.cast::<Node>()).child, &mut *(*node.cast::<Node>()).running);
+        let (slot, plan) = (pg_sys::ExecClearTuple((*node).ss.ss_ScanTupleSlot), &(*node).ss.ps);
+        if running.is_done {
+            return std::ptr::null_mut();
+        }
+        let (carried, memory) = (running.spec.carried, Context::existing((*plan.ps_ExprContext).ecxt_per_tuple_memory));
+        memory.reset();
+        running.sums.clear();
+        running.sums.resize(running.spec.aggregates.len(), Sums::NONE);
+        loop {
+            let row = pg_sys::ExecProcNode(child);
+            running.is_done = row.as_ref().is_none_or(|row| row.tts_flags & pg_sys::TTS_FLAG_EMPTY as u16 != 0);
+            match running.is_done {
+                true if running.spec.is_grouped => return std::ptr::null_mut(),
+                true => break,
+                false if i32::from((*row).tts_nvalid) < (*(*row).tts_tupleDescriptor).natts => {
+                    pg_sys::slot_getallattrs(row)
+                }
+                false => {}
+            }
+            running.add(row);
+            // The node above gathers each group's parts.
+            if running.spec.is_grouped {
+                (*slot).tts_values.copy_from_nonoverlapping((*row).tts_values, carried);
+                (*slot).tts_isnull.copy_from_nonoverlapping((*row).tts_isnull, carried);
+                break;
+            }
+        }
+        for (column, (aggregate, sums)) in (carried..).zip(running.spec.aggregates.iter().zip(&running.sums)) {
+            let state = memory.run(|| aggregate.state(sums));
+            (*(*slot).tts_values.add(column), *(*slot).tts_isnull.add(column)) =
+                (state.unwrap_or(pg_sys::Datum::null()), state.is_none());
+        }
+        pg_sys::ExecStoreVirtualTuple(slot);
+        if plan.ps_ProjInfo.is_null() {
+            return slot;
+        }
+        (*plan.ps_ExprContext).ecxt_scantuple = slot;
+        pg_sys::ExecProject(plan.ps_ProjInfo)
+    }
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn rescan(node: *mut CustomScanState) {
+    // SAFETY: as in `begin`.
+    unsafe {
+        let (own, changed) = (node.cast::<Node>(), (*node).ss.ps.chgParam);
+        (*(*own).running).is_done = false;
+        if !changed.is_null() {
+            pg_sys::UpdateChangedParamSet((*own).child, changed);
+        }
+        // A child whose parameters changed rescans itself when it is next run.
+        if (*(*own).child).chgParam.is_null() {
+            pg_sys::ExecReScan((*own).child);
+        }
+    }
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn end(node: *mut CustomScanState) {
+    // SAFETY: as in `begin`.
+    unsafe { pg_sys::ExecEndNode((*node.cast::<Node>()).child) }
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn explain(
+    node: *mut CustomScanState,
+    _ancestors: *mut List,
+    output: *mut pg_sys::ExplainState,
+) {
+    // SAFETY: as in `begin`.
+    unsafe {
+        if (*output).analyze {
+            let running = &*(*node.cast::<Node>()).running;
+            let counted = running.tallied.saturating_sub(running.channel.borrow().looked_up);
+            pg_sys::ExplainPropertyInteger(c"Rows Counted in Index".as_ptr(), std::ptr::null(), counted as i64, output);
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! What a scan shows of one cell.
+
+use super::filter::keep_nulls;
+use crate::grid::bounds::{Bounds, Span};
+use crate::grid::entry::{Entry, Tid, set_bits};
+use crate::grid::error::Result;
+use crate::grid::order::signed;
+use crate::grid::page::packing::{BLOCK, DURATION, START, TAG};
+use crate::grid::page::selection::{GROUP, Selection};
+use crate::grid::page::{Cell, Child};
+use crate::grid::schema::{Place, Width};
+use std::ops::RangeInclusive;
+
+/// Some matches in one cell, which is locked and current for as long as this exists.
+pub struct Matches<'a> {
+    cell: &'a Cell<'a>,
+    selection: &'a Selection,
+    count: usize,
+    /// Whether they lie where the query has doubts.
+    pub doubtful: bool,
+}
+
+impl<'a> Matches<'a> {
+    #[inline]
+    pub(super) fn new(cell: &'a Cell<'a>, selection: &'a Selection, doubtful: bool) -> Self {
+        Self { cell, selection, count: selection.count(), doubtful }
+    }
+
+    /// `selection` is a part of these.
+    #[inline]
+    pub fn only<'b>(&'b self, selection: &'b Selection) -> Matches<'b> {
+        Matches::new(self.cell, selection, self.doubtful)
+    }
+
+    pub fn selection(&self) -> &Selection {
+        self.selection
+    }
+
+    pub fn cell(&self) -> Child {
+        self.cell.header.me
+    }
+
+    /// Those of the whole cell.
+    pub fn bounds(&self) -> &Bounds {
+        &self.cell.header.bounds
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// Covers the table blocks of all the cell's entries.
+    pub fn blocks(&self) -> RangeInclusive<u64> {
+        let span = self.cell.lanes[BLOCK].span(self.cell.groups, self.cell.count());
+        span.min..=span.max
+    }
+
+    /// The matches whose table blocks pass.
+    #[inline(always)]
+    pub fn in_blocks(&self, mut passes: impl FnMut(u32) -> bool) -> Selection {
+        let (field, mut blocks, mut kept) = (self.cell.field(BLOCK), [0; GROUP], *self.selection);
+        kept.keep(|group, mask| {
+            field.unpack(group, mask, &mut blocks);
+            if mask == u32::MAX {
+                return blocks.iter().rev().fold(0, |kept, &block| 2 * kept + u32::from(passes(block as u32)));
+            }
+            set_bits(mask).fold(0, |kept, member| kept | u32::from(passes(blocks[member % GROUP] as u32)) << member)
+        });
+        kept
+    }
+
+    /// The matches where a column is NULL.
+    pub fn nulls(&self, place: &Place) -> Selection {
+        let (mut nulls, shape) = (*self.selection, u64::from(Entry::MAX.shape.number()));
+        match place.width {
+            Width::Range => self.cell.word(place.first.into()).keep_within(Span::new(shape, shape), &mut nulls),
+            Width::Words { .. } => keep_nulls(self.cell, place.null, true, &mut nulls),
+        }
+        nulls
+    }
+
+    #[inline]
+    pub fn for_each_tid(&self, visit: impl FnMut(Tid)) -> Result<()> {
+        self.cell.for_each_tid(self.selection, visit)
+    }
+
+    /// Gives `visit` each entry, with zero for its keys, and its index in the cell.
+    #[inline]
+    pub fn for_each_period(&self, visit: impl FnMut(Entry, usize)) -> Result<()> {
+        self.cell.for_each_period(self.selection, visit)
+    }
+
+    /// The same, unchecked and without the TID.
+    #[inline(always)]
+    pub fn for_each_extent(&self, mut visit: impl FnMut(Entry, usize)) {
+        _ = self.cell.for_each([TAG, START, DURATION], self.selection, |[tag, start, duration], index| {
+            let shape = Entry::with_tag((tag as u8 & Entry::SHAPE_BITS).min(Entry::MAX.shape.number())).shape;
+            visit(Entry { start: signed(start), duration, shape, ..Entry::with_tag(tag as u8) }, index);
+            Ok(())
+        });
+    }
+
+    #[inline(always)]
+    pub fn for_each_duration(&self, mut visit: impl FnMut(u64)) {
+        _ = self.cell.for_each([DURATION], self.selection, |[duration], _| {
+            visit(duration);
+            Ok(())
+        });
+    }
+
+    /// Adds the keys and extra words of each entry to `out`.
+    pub fn gather_words(&self, out: &mut Vec<u64>) {
+        if self.cell.format.word_count() > 0 {
+            self.cell.gather_words(self.selection, 0..self.cell.format.word_count(), out);
+        }
+    }
+
+    #[cfg(test)]
+    pub fn gather(&self, entries: &mut Vec<Entry>) -> Result<()> {
+        self.cell.gather(self.selection, entries)
+    }
+}

@@ -1,0 +1,82 @@
+//! Which order an index can give, and what that adds to the cost of a scan.
+#![forbid(unsafe_code)]
+
+use super::cost::{PAGE_CPU, index_cost};
+use super::matching::{Division, Matcher};
+use super::server::{Costs, Model, Restriction, SortKey};
+use crate::condition::{Check, Condition, Measure, Quantifier, Test};
+use crate::grid::Query;
+
+/// In operator calls: finding the rank of an entry, holding it until its turn, and handing it out.
+const RANKING_CPU: f64 = 0.2;
+const HOLDING_CPU: f64 = 0.8;
+const RETURNING_CPU: f64 = 4.0;
+
+#[derive(Clone, Copy)]
+pub struct Ordering {
+    pub key: SortKey,
+    measure: Measure,
+}
+
+impl Ordering {
+    /// The first of the orders that the query wants, if the index can give it.
+    pub fn wanted(matcher: &Matcher) -> Option<Self> {
+        let key = matcher.index.table.first_sort_key()?;
+        Some(Self { key, measure: matcher.rising_measure(key.expression)? })
+    }
+
+    /// From those of the same scan in no order.
+    pub fn costs(&self, matcher: &Matcher, division: &Division, model: &Model) -> Costs {
+        let (index, table, constants) = (matcher.index, matcher.index.table, matcher.index.cost_constants());
+        let used: Vec<Restriction> = division.uses.iter().map(|used| used.restriction).collect();
+        let (Costs { startup, mut total, rows }, reached) = (model.scan.costs(), index_cost(matcher, &used, 1.0));
+        let (_, profile) = matcher.shape();
+        let fetched = reached.selectivity * table.tuples();
+
+        // A cell of each band is read before the first row. Where keys or slabs interleave, each row may take another.
+        let is_interleaved = self.measure.is_length() || !fixes_keys(matcher, &used);
+        let further = if is_interleaved { table.limit().unwrap_or(reached.pages / 10.0) } else { 0.0 };
+        let cells = (profile.columns_per_slab + further)
+            .min(reached.pages - profile.trunk_height - profile.slab_height)
+            .max(1.0);
+        let per_cell = (fetched / cells).min(table.tuples() * index.share_of_table() / index.pages().max(1.0));
+        let first = (cells * (PAGE_CPU + per_cell * RANKING_CPU) + per_cell * HOLDING_CPU) * constants.operator;
+
+        // By time, the rows of a table that is stored in time order come page after page.
+        if !is_interleaved && !model.bitmap.is_disabled() {
+            let in_order = (1.0 - profile.block_spread / table.pages()).max(0.0).powi(2);
+            total -= in_order * (total - model.bitmap.costs().total).max(0.0);
+        }
+        let lost = self.lost_entries(matcher, &used).min(fetched);
+        let looking_up =
+            index.pages_fetched(lost, table.pages()).min(lost) * constants.table_page.0 + lost * constants.row;
+        let per_row = (RANKING_CPU + HOLDING_CPU + RETURNING_CPU) * constants.operator;
+        Costs { startup: startup + first + looking_up, total: total + first + looking_up + fetched * per_row, rows }
+    }
+
+    /// About how many entries lack the value, so that their rows are looked up before the first is returned.
+    fn lost_entries(&self, matcher: &Matcher, used: &[Restriction]) -> f64 {
+        let (lost, mut query) = (self.measure.lost(&matcher.reader().definition.layout), Query::default());
+        if lost.is_empty() {
+            return 0.0;
+        }
+        query.require(lost);
+        let on_keys = |one: &Restriction| matcher.clause(*one).is_some_and(|clause| !clause.is_on_period());
+        let keys = matcher.index.table.selectivity(&used.iter().copied().filter(on_keys).collect::<Vec<_>>());
+        keys * matcher.index.with_open(|index| index.settle(index.grid.estimate(&query, 2)))
+    }
+}
+
+/// Whether each key has just one value.
+fn fixes_keys(matcher: &Matcher, used: &[Restriction]) -> bool {
+    let clauses = matcher.clauses_of(used);
+    (0..matcher.reader().key_count()).all(|key| {
+        clauses.iter().flat_map(|clause| &clause.conditions).any(|(_, condition)| match *condition {
+            Condition::Key { position, check, .. } => {
+                let is_single = matches!(check, Check::Compare { test: Test::Equal, quantifier: Quantifier::One, .. });
+                position == key && (is_single || matches!(check, Check::Is(_) | Check::IsNull(true)))
+            }
+            _ => false,
+        })
+    })
+}
