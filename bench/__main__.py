@@ -4,6 +4,7 @@ import argparse
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import psycopg
@@ -19,9 +20,11 @@ from bench.datasets import GENERATED, DataSet, FileSet
 from bench.indexes import PEERS
 from bench.plots import draw_plots
 from bench.race import Effort
-from bench.report import Report, load_figures, progress
+from bench.report import BASELINE, OURS, Figure, Report, load_figures, progress
 from bench.run import APPLICATION, FULL_ROWS, run, schedule
+from bench.scale.run import Scale, sets_at_scale
 from bench.server import throwaway_server
+from bench.summary import plain_tables
 
 FULL_EFFORT = Effort(rounds=3, round_seconds=0.08)
 QUICK_EFFORT = Effort(rounds=2, round_seconds=0.025)
@@ -71,6 +74,8 @@ def _benchmark(arguments: argparse.Namespace) -> Report:
         effort=QUICK_EFFORT if arguments.quick else FULL_EFFORT,
     )
     rows = arguments.rows or (QUICK_ROWS if arguments.quick else FULL_ROWS)
+    sizes = tuple(arguments.sizes or (rows, 10 * rows))
+    large_sets = sets_at_scale(arguments.sets) if choice and choice.at_scale else []
     report = Report()
     if arguments.dry_run:
         for data, parts in work:
@@ -80,10 +85,23 @@ def _benchmark(arguments: argparse.Namespace) -> Report:
             print(f"{each.source.name}, {APPLICATION}: {', '.join(each.names)}")
         if choice and choice.scenarios:
             print(f"{APPLICATION}: {', '.join(scenario.name for scenario in choice.scenarios)}")
+        if choice and choice.at_scale:
+            print(f"{', '.join(data.name for data in large_sets)}: {', '.join(choice.at_scale)}")
         return report
     try:
-        with throwaway_server(arguments.pg_config, dict(arguments.setting)) as server:
-            run(server, work, choice, rows, selection, report)
+        with ExitStack() as stack:
+            servers = {
+                label: stack.enter_context(throwaway_server(pg_config, dict(arguments.setting)))
+                for label, pg_config in (
+                    (OURS, arguments.pg_config),
+                    (BASELINE, arguments.baseline),
+                )
+                if pg_config
+            }
+            run(servers[OURS], servers.get(BASELINE), work, choice, rows, sizes, selection, report)
+            if choice and choice.at_scale:
+                scale = Scale(servers, choice.at_scale, sizes, selection.effort.rounds, report)
+                scale.run(large_sets, choice.orders)
         progress("done")
     finally:
         # What was measured before a crash or an interrupt is still worth having.
@@ -92,6 +110,10 @@ def _benchmark(arguments: argparse.Namespace) -> Report:
             if arguments.json:
                 report.save(arguments.json)
     return report
+
+
+def _saved(paths: Sequence[Path]) -> list[Figure]:
+    return list({(f.data, f.case): f for path in paths for f in load_figures(path)}.values())
 
 
 def main() -> int:
@@ -107,7 +129,10 @@ def main() -> int:
             print(comparison.markdown())
             return 1 if comparison.worse else 0
         if arguments.replot:
-            draw_plots(load_figures(arguments.replot), arguments.plots)
+            draw_plots(_saved(arguments.replot), arguments.plots)
+        if arguments.markdown:
+            print(plain_tables(_saved(arguments.markdown)))
+        if arguments.replot or arguments.markdown:
             return 0
         report = _benchmark(arguments)
         if arguments.plots and report.figures:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from bench.application.choice import GROUPS, NAMES
+from bench.application.choice import GROUPS, NAMES, NAMES_ON_REQUEST
 from bench.application.sources import JOBS
 from bench.application.tables import Kind, Order
 from bench.datasets import GENERATED
@@ -38,6 +38,17 @@ def _list_of(choices: Sequence[str]) -> Callable[[str], list[str]]:
     return parse
 
 
+def _sizes(text: str) -> list[int]:
+    if not re.fullmatch(r"[0-9]+[kM]?(,[0-9]+[kM]?)*", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 500k,10M")
+    sizes = sorted(
+        {int(size) for size in text.replace("k", "000").replace("M", "000000").split(",")}
+    )
+    if sizes[0] < LEAST_ROWS:
+        raise argparse.ArgumentTypeError(f"a size must be at least {LEAST_ROWS}")
+    return sizes
+
+
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=DESCRIPTION)
     add = parser.add_argument
@@ -65,16 +76,23 @@ def parse_arguments() -> argparse.Namespace:
     ).add_argument
     application(
         "--cases",
-        type=_list_of([*GROUPS, *NAMES]),
+        type=_list_of([*GROUPS, *NAMES, *NAMES_ON_REQUEST]),
         metavar="LIST",
         help=f"of those in --list-cases, and their groups: {', '.join(GROUPS)}. By default "
-        f"all run on {JOBS.name}, and a few on the files",
+        f"those of `all` run on {JOBS.name}, and a few on the files",
     )
     for flag, names in (
         ("--tables", [kind.value for kind in Kind]),
         ("--orders", [order.value for order in Order]),
     ):
         application(flag, type=_list_of(names), metavar="LIST", help=f"of {', '.join(names)}")
+    application(
+        "--sizes",
+        type=_sizes,
+        metavar="LIST",
+        help="rows for the groups large, storage, parallel and prepared, such as 1M,100M "
+        "(default: --rows, and ten times that)",
+    )
     application("--list-cases", action="store_true", help="run nothing; list the cases")
     add(
         "--setting",
@@ -94,18 +112,36 @@ def parse_arguments() -> argparse.Namespace:
     )
     add("--json", type=Path, metavar="FILE", help="save the results")
     add("--plots", type=Path, metavar="DIR", help="draw the results as SVG files")
-    add("--replot", type=Path, metavar="FILE", help="run nothing; draw --plots from saved results")
+    for flag, action in (
+        ("--replot", "draw --plots from"),
+        ("--markdown", "print plain tables of"),
+    ):
+        add(
+            flag,
+            type=Path,
+            action="append",
+            metavar="FILE",
+            help=f"run nothing; {action} saved results. If repeated, the later figure counts",
+        )
     add("--dry-run", action="store_true", help="read the files and list what would run")
     add(
         "--pg-config",
         default=os.environ.get("PG_CONFIG", "pg_config"),
         help="an installation that already has the extension; nothing is built",
     )
+    add(
+        "--baseline",
+        metavar="PG_CONFIG",
+        help="a second installation, with another release of the extension, to measure beside this "
+        f"one in the cases large-counts, visibility and cold, and in every part but {APPLICATION}",
+    )
     arguments = parser.parse_intermixed_args()
     is_narrowed = arguments.cases or arguments.tables or arguments.orders
     arguments.parts = arguments.parts or ([APPLICATION] if is_narrowed else PART_NAMES)
     if is_narrowed and APPLICATION not in arguments.parts:
         parser.error(f"--cases, --tables and --orders need the part {APPLICATION}")
+    if arguments.sizes and not arguments.cases:
+        parser.error("--sizes needs --cases")
     if arguments.rows is not None and arguments.rows < LEAST_ROWS:
         parser.error(f"--rows must be at least {LEAST_ROWS}")
     if arguments.replot and not arguments.plots:

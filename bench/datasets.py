@@ -24,6 +24,9 @@ class GeneratedSet:
 
     def stage(self, session: Session, rows: int) -> str:
         """Returns a query for the set's rows."""
+        return self.select(rows)
+
+    def select(self, rows: int) -> str:
         return f"""
             SELECT id, 0 AS key, tsrange(start, start + duration) AS period
             FROM (SELECT id,

@@ -12,7 +12,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from bench.application.choice import NAMES
 from bench.application.stage import OPERATIONS, QUERIES
 from bench.application.tables import Kind
-from bench.report import Figure, progress
+from bench.headline import headlines
+from bench.report import Figure, number, progress
 
 MARKERS = "osD^vP*X"
 QUERY_MODES = ("index-only", "whole rows", "count(*)")
@@ -46,6 +47,28 @@ def draw_plots(figures: Sequence[Figure], directory: Path) -> None:
             ratios = {(f.case, f.data): _ratio(f, against) for f in shown}
             _draw_ratios(title, {"": ratios}, data_sets, path)
     _draw_application(figures, directory)
+    if ratios_by_label := headlines(figures):
+        _draw_headlines(ratios_by_label, directory / "bench-headline.svg")
+
+
+def _draw_headlines(ratios: Mapping[str, float], path: Path) -> None:
+    """Bars from 1×: leads to the right, losses to the left."""
+    canvas = Canvas(figsize=(8, 0.7 + 0.26 * len(ratios)), layout="constrained")
+    canvas.suptitle("rdindex beside the best built-in index for each task")
+    axes = canvas.subplots()
+    for row, ratio in enumerate(ratios.values()):
+        is_lead = ratio >= 1
+        axes.barh(row, math.log10(ratio), height=0.7, color="#2a7ab0" if is_lead else "#d1603d")
+        text = f" {number(ratio)}× better" if is_lead else f" {number(1 / ratio)}× worse"
+        axes.text(max(0, math.log10(ratio)), row, text, va="center")
+    least, greatest = (math.log10(bound(1, *ratios.values())) for bound in (min, max))
+    axes.set(xlim=(least - 0.05, greatest + 0.3 * max(1, greatest - least)), xticks=[])
+    axes.set(ylim=(len(ratios) - 0.5, -0.5), xlabel="logarithmic scale")
+    axes.set_yticks(range(len(ratios)), list(ratios))
+    axes.tick_params(length=0)
+    axes.axvline(0, color="#444", linewidth=1)
+    axes.spines[:].set_visible(False)
+    _save(canvas, path)
 
 
 def _ratio(figure: Figure, against: list[str] | None) -> float:
@@ -106,6 +129,10 @@ def _draw_ratios(
     if named := [marks[data] for data in data_sets if data in marks]:
         columns = len(named) if len(named) <= 5 else math.ceil(len(named) / 2)
         canvas.legend(handles=named, loc="outside lower center", ncols=columns, frameon=False)
+    _save(canvas, path)
+
+
+def _save(canvas: Canvas, path: Path) -> None:
     # Text stays text, and the same figures give the same file.
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "rd_index"}):
         canvas.savefig(path, metadata={"Date": None})
@@ -113,16 +140,16 @@ def _draw_ratios(
 
 
 def _draw_marks(axes: Axes, ratios: Ratios, cases: Sequence[str], data_sets: list[str]) -> None:
-    for number, data in enumerate(data_sets):
+    for place, data in enumerate(data_sets):
         rows = [row for row, case in enumerate(cases) if (case, data) in ratios]
         if rows:
             # A small offset keeps equal ratios from hiding each other.
-            offset = 0.5 * (number + 0.5) / len(data_sets) - 0.25
+            offset = 0.5 * (place + 0.5) / len(data_sets) - 0.25
             axes.plot(
                 [ratios[cases[row], data] for row in rows],
                 [row + offset for row in rows],
-                MARKERS[number % len(MARKERS)],
-                color=f"C{number}",
+                MARKERS[place % len(MARKERS)],
+                color=f"C{place}",
                 markersize=5,
                 label=data,
             )

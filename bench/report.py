@@ -10,6 +10,8 @@ from pathlib import Path
 from bench import BenchError
 
 OURS = "rdindex"
+BASELINE = "baseline"
+BESIDE_BASELINE = "Beside the baseline installation"
 _STARTED = time.monotonic()
 
 
@@ -86,7 +88,7 @@ class Report:
         self.figures.append(figure)
         unit = f" {figure.unit}" if figure.values[OURS] is not None else ""
         ratio = f", {number(figure.ratio)}×" if figure.ratio else ""
-        progress(f"  {figure.case}: {_cell(figure, OURS)}{unit}{ratio} {_verdict(figure)}")
+        progress(f"  {figure.case}: {cell(figure, OURS)}{unit}{ratio} {_verdict(figure)}")
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -137,7 +139,7 @@ def _peers_table(figures: Sequence[Figure]) -> str:
     return markdown_table(
         ["data", "case", "queries × rows:", "unit", *columns, "ratio:", "target", "result"],
         (
-            [f.data, f.case, f.batch, f.unit, *(_cell(f, label) for label in labels), *_judged(f)]
+            [f.data, f.case, f.batch, f.unit, *(cell(f, label) for label in labels), *_judged(f)]
             for f in figures
         ),
     )
@@ -148,8 +150,8 @@ def _best_peer_table(figures: Sequence[Figure]) -> str:
     return markdown_table(
         [*header, "which", "ratio:", "target", "result"],
         (
-            [f.data, f.case, f.batch, f.unit, _cell(f, OURS), f.scans.get(OURS, "")]
-            + [_cell(f, f.best_peer or ""), f.best_peer or "", *_judged(f)]
+            [f.data, f.case, f.batch, f.unit, cell(f, OURS), f.scans.get(OURS, "")]
+            + [cell(f, f.best_peer or ""), f.best_peer or "", *_judged(f)]
             for f in figures
         ),
     )
@@ -168,7 +170,7 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def _cell(figure: Figure, label: str) -> str:
+def cell(figure: Figure, label: str) -> str:
     if label not in figure.values:
         return ""
     value = figure.values[label]

@@ -2,7 +2,8 @@
 
 import os
 import platform
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,9 +15,9 @@ from bench.application.choice import Choice
 from bench.application.stage import Stage
 from bench.context import Context, Selection
 from bench.datasets import SHORT, DataSet, FileSet, GeneratedSet
-from bench.indexes import table_of
+from bench.indexes import Table, table_of
 from bench.parts import build, growth, inserts, keys, options, planner, queries
-from bench.report import Report, progress
+from bench.report import BASELINE, BESIDE_BASELINE, OURS, Figure, Report, progress
 from bench.server import Server, Session
 
 FULL_ROWS = 1_000_000
@@ -53,29 +54,71 @@ def schedule(
     return [(data, parts) for data, parts in work if parts]
 
 
-def run(
-    server: Server,
-    work: Sequence[tuple[DataSet, list[Part]]],
-    choice: Choice | None,
-    rows: int,
-    selection: Selection,
-    report: Report,
-) -> None:
+def install_extensions(server: Server) -> str:
+    """Returns the version of rd_index."""
     with server.connect() as session:
         for extension in ("rd_index", "btree_gist", "pg_prewarm"):
             session.run(f"CREATE EXTENSION {extension}")
+        return str(session.value("SELECT extversion FROM pg_extension WHERE extname = 'rd_index'"))
+
+
+def run(
+    server: Server,
+    baseline: Server | None,
+    work: Sequence[tuple[DataSet, list[Part]]],
+    choice: Choice | None,
+    rows: int,
+    sizes: tuple[int, ...],
+    selection: Selection,
+    report: Report,
+) -> None:
+    version = install_extensions(server)
+    with server.connect() as session:
         report.setup += _describe_setup(session, rows, selection, has_batches=bool(work))
+        if baseline:
+            report.setup.append(
+                f"rd_index is {version}. The baseline is {install_extensions(baseline)}, on a "
+                "server of its own with the same settings and rows."
+            )
         for number, (data, parts) in enumerate(work, start=1):
             progress(f"{data.name} ({number} of {len(work)}): loading")
-            with table_of(server, session, "periods", data.stage(session, rows)) as table:
+            with ExitStack() as stack:
+                table = stack.enter_context(_loaded(server, data, rows))
+                old_table = stack.enter_context(_loaded(baseline, data, rows)) if baseline else None
                 report.setup.append(f"{data.name}: {table.rows:,} rows.")
                 context = Context(selection, report, data, table)
+                old = old_table and Context(selection, Report(), data, old_table)
                 for part in parts:
                     _run_part(part, context)
-            # Frees the WAL, at a point where no measurement pays for full-page images.
-            session.run("CHECKPOINT")
-        if choice:
-            application.run(Stage(server, session, rows, selection.effort, report), choice)
+                    if old:
+                        _run_on_baseline(part, old, report)
+        if choice and (choice.work or choice.scenarios):
+            application.run(Stage(server, session, rows, selection.effort, report, sizes), choice)
+
+
+@contextmanager
+def _loaded(server: Server, data: DataSet, rows: int) -> Iterator[Table]:
+    with server.connect() as session:
+        with table_of(server, session, "periods", data.stage(session, rows)) as table:
+            yield table
+        # Frees the WAL, at a point where no measurement pays for full-page images.
+        session.run("CHECKPOINT")
+
+
+def _run_on_baseline(part: Part, old: Context, report: Report) -> None:
+    """Sets each figure beside the one that `report` has just got from the same part."""
+    progress(f"the same on the {BASELINE}")
+    old.report = Report()
+    _run_part(part, old)
+    report.failures += [f"{BASELINE}, {failure}" for failure in old.report.failures]
+    ours = {(figure.data, figure.case): figure for figure in report.figures}
+    for before in old.report.figures:
+        if now := ours.get((before.data, before.case)):
+            values = {OURS: now.values[OURS], BASELINE: before.values[OURS]}
+            case = f"{now.case}, beside the {BASELINE}"
+            figure = Figure(now.data, case, now.unit, values, section=BESIDE_BASELINE)
+            # A share or a ratio may be better high or low.
+            report.add(figure if now.unit.startswith(("%", "×")) else figure.compare())
 
 
 def _run_part(part: Part, context: Context) -> None:

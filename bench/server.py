@@ -92,6 +92,22 @@ class Session:
 @dataclass(frozen=True)
 class Server:
     socket_directory: Path
+    binaries: str
+
+    @property
+    def data_directory(self) -> Path:
+        return self.socket_directory / "data"
+
+    def control(self, *arguments: str) -> None:
+        log = self.socket_directory / "log"
+        pg_ctl = [f"{self.binaries}/pg_ctl", "-D", str(self.data_directory), "-l", str(log)]
+        _run([*pg_ctl, *arguments], _server_owner())
+
+    def restart(self, settings: Mapping[str, str]) -> None:
+        """Ends every session. The settings last until the next restart."""
+        self.control("-m", "fast", "stop")
+        options = [f"--options=-c {name}={value}" for name, value in settings.items()]
+        self.control(*options, "start")
 
     @contextmanager
     def connect(self) -> Iterator[Session]:
@@ -117,7 +133,8 @@ def throwaway_server(pg_config: str, overrides: Mapping[str, str]) -> Iterator[S
         home = Path(name)
         if owner:
             shutil.chown(home, owner.pw_uid, owner.pw_gid)
-        data, log = home / "data", home / "log"
+        server = Server(home, binaries)
+        data, log = server.data_directory, home / "log"
         initdb = [f"{binaries}/initdb", str(data), "-U", "bench", "-A", "trust", "-E", "UTF8"]
         _run([*initdb, "--no-locale", "--no-sync"], owner)
         memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
@@ -131,16 +148,15 @@ def throwaway_server(pg_config: str, overrides: Mapping[str, str]) -> Iterator[S
         }
         with (data / "postgresql.conf").open("a") as conf:
             conf.writelines(f"{setting} = '{value}'\n" for setting, value in settings.items())
-        pg_ctl = [f"{binaries}/pg_ctl", "-D", str(data)]
         try:
-            _run([*pg_ctl, "-l", log, "start"], owner)
-            yield Server(home)
+            server.control("start")
+            yield server
         except (BenchError, psycopg.OperationalError) as error:
             tail = log.read_text(errors="replace").splitlines()[-10:] if log.exists() else []
             raise BenchError("\n".join([str(error), "The server's log ends:", *tail])) from error
         finally:
             if (data / "postmaster.pid").exists():
-                _run([*pg_ctl, "-m", "immediate", "stop"], owner)
+                server.control("-m", "immediate", "stop")
 
 
 def _server_owner() -> pwd.struct_passwd | None:

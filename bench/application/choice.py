@@ -7,9 +7,16 @@ from bench import BenchError
 from bench.application.cases import CASES
 from bench.application.cases.case import Case
 from bench.application.growth import is_grown
-from bench.application.scenarios import SCENARIOS, SOURCE_SCENARIOS, Scenario, SourceScenario
+from bench.application.scenarios import (
+    SCENARIOS,
+    SCENARIOS_ON_REQUEST,
+    SOURCE_SCENARIOS,
+    Scenario,
+    SourceScenario,
+)
 from bench.application.sources import JOBS, Source
 from bench.application.tables import Kind, Order
+from bench.scale import GROUPS as SCALE_GROUPS
 
 SIZE, GROWTH = "size", "growth"
 _NAMED: tuple[Case | SourceScenario | Scenario, ...] = (*CASES, *SOURCE_SCENARIOS, *SCENARIOS)
@@ -19,6 +26,12 @@ GROUPS = {
 }
 NAMES = list(dict.fromkeys([*(case.name for case in _NAMED), SIZE, GROWTH]))
 GROUPS["all"] = NAMES
+GROUPS_ON_REQUEST = {
+    group: [scenario.name for scenario in SCENARIOS_ON_REQUEST if scenario.group == group]
+    for group in dict.fromkeys(scenario.group for scenario in SCENARIOS_ON_REQUEST)
+} | SCALE_GROUPS
+NAMES_ON_REQUEST = [name for names in GROUPS_ON_REQUEST.values() for name in names]
+GROUPS |= GROUPS_ON_REQUEST
 # Unless cases are named, a file gets these: all of them would take twice as long as the rest.
 USUAL_ON_FILES = {
     *("overlap", "null-or", "long-in-window", "key-overlap", "key-instant"),
@@ -49,9 +62,10 @@ class Choice:
     scenarios: list[Scenario]
     kinds: list[Kind]
     orders: list[Order]
+    at_scale: list[str]
 
     def __bool__(self) -> bool:
-        return bool(self.work or self.scenarios)
+        return bool(self.work or self.scenarios or self.at_scale)
 
 
 def choose(
@@ -87,7 +101,10 @@ def choose(
             )
         )
     own_tables = [s for s in SCENARIOS if s.name in on_range and (names or JOBS in sources)]
-    choice = Choice([each for each in work if each.names], own_tables, list(kinds), list(orders))
+    own_tables += [scenario for scenario in SCENARIOS_ON_REQUEST if scenario.name in on_range]
+    at_scale = [name for group in SCALE_GROUPS.values() for name in group if name in wanted]
+    work = [each for each in work if each.names]
+    choice = Choice(work, own_tables, list(kinds), list(orders), at_scale)
     if names and not choice:
         raise BenchError("none of these cases runs on these --sets and --tables")
     return choice
@@ -103,4 +120,6 @@ def catalogue() -> str:
                 lines.append(f"  {case.name:20}{kinds:18}{case.sql}")
             else:
                 lines.append(f"  {case.name}")
+    for group, names in GROUPS_ON_REQUEST.items():
+        lines += [f"{group}, only when named:", *(f"  {name}" for name in names)]
     return "\n".join([*lines, "in no group:", f"  {SIZE}", f"  {GROWTH}"])

@@ -17,6 +17,8 @@ BESIDE_RANGE = "Two columns beside a range column"
 ESTIMATES = "Row estimates"
 GROWTH = "The lead as the table grows"
 OPERATIONS = "Writes, upkeep and planning"
+DEFINITIONS = "Definitions beside GiST"
+PREPARED = "Prepared lookups"
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Stage:
     rows: int
     effort: Effort
     report: Report
+    # For the cases on large tables, ascending.
+    sizes: tuple[int, ...]
 
     def table(self, name: str, select: str) -> AbstractContextManager[Table]:
         return table_of(self.server, self.session, name, select)

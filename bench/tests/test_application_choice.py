@@ -4,7 +4,7 @@ import pytest
 
 from bench import BenchError
 from bench.application.cases import CASES
-from bench.application.choice import GROUPS, NAMES, USUAL_ON_FILES, choose
+from bench.application.choice import GROUPS, NAMES, NAMES_ON_REQUEST, USUAL_ON_FILES, choose
 from bench.application.sources import JOBS, FileSource
 from bench.application.tables import Kind, Order
 from bench.datasets import FileSet
@@ -63,3 +63,17 @@ def test_a_target_names_rivals_that_run_in_every_order():
     for case in CASES:
         for rival in case.reach.rivals if case.reach else ():
             assert rival in case.rivals and rival.only_for is None, case.name
+
+
+def test_slow_cases_run_only_when_named():
+    for names in (None, ["all"]):
+        choice = choose(names, [JOBS], False, list(Kind), list(Order))
+        assert not choice.at_scale
+        assert not {scenario.name for scenario in choice.scenarios} & set(NAMES_ON_REQUEST)
+    assert chosen(["bitemporal"]) == ({}, ["bitemporal"])
+    choice = choose(["parallel", "cold"], [JOBS], False, list(Kind), list(Order))
+    assert (choice.work, choice.at_scale) == ([], ["cold", "parallel-build", "parallel-scan"])
+
+
+def test_slow_cases_have_names_of_their_own():
+    assert len({*NAMES_ON_REQUEST} - {*NAMES, *GROUPS}) == len(NAMES_ON_REQUEST)

@@ -6,14 +6,17 @@ from functools import partial
 
 from bench.application.scenarios import (
     bookings,
+    definitions,
     harm,
     lists,
     planning,
+    prepared,
     serializable,
     slowest_insert,
     stream,
     vacuum,
 )
+from bench.application.scenarios.definition_kinds import KINDS
 from bench.application.stage import Stage
 from bench.application.tables import Order
 from bench.indexes import Table
@@ -55,4 +58,10 @@ SCENARIOS = (
     Scenario("stale-count", "planner", harm.stale_count),
     Scenario("join-without-key", "planner", harm.join_without_key),
     Scenario("repeated-start", "planner", harm.repeated_start),
+)
+# These are slow, and run only when named.
+SCENARIOS_ON_REQUEST = (
+    *(Scenario(k.name, "definitions", partial(definitions.measure, kind=k)) for k in KINDS),
+    Scenario("prepared-key", "prepared", partial(prepared.measure, with_key=True)),
+    Scenario("prepared-instant", "prepared", partial(prepared.measure, with_key=False)),
 )

@@ -22,11 +22,12 @@ def constrained_tables(stage: Stage, select: str) -> Iterator[dict[str, Table]]:
         stage.table("unconstrained", select),
         twin_tables(stage, "SELECT * FROM unconstrained LIMIT 0", CONSTRAINT) as tables,
     ):
-        on_all_cores(_fill, tables.values())
+        on_all_cores(fill, tables.values())
         yield tables
 
 
-def _fill(table: Table) -> None:
+def fill(table: Table, is_constrained: bool = True) -> None:
+    """Gives an empty table with one index the rows of `unconstrained`."""
     name, index = table.name, f"{table.name}_index"
     set_ready = f"UPDATE pg_index SET indisready = {{}} WHERE indexrelid = '{index}'::regclass"
     with table.server.connect() as session:
@@ -37,6 +38,8 @@ def _fill(table: Table) -> None:
         session.run(f"VACUUM FULL {name}")
         session.run(f"SELECT pg_prewarm('{name}'), pg_prewarm('{index}')")
         session.run(f"VACUUM (FREEZE, ANALYZE) {name}")
+        if not is_constrained:
+            return
         try:
             with session.trial({}):
                 session.run(f"INSERT INTO {name} SELECT * FROM unconstrained LIMIT 1")
