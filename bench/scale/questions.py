@@ -13,7 +13,7 @@ FIRST_START = datetime(2020, 1, 1)
 WINDOW_SHARE = 0.01
 DURATION_SAMPLE = 4096
 # The queries of one count, and of a total or ordered scan.
-MANY, SOME, FEW = 64, 16, 2
+MANY, SOME, FEW = 64, 8, 2
 BOTH, OVERLAP, DURATIONS = "count, overlap+duration", "count, overlap", "count, duration"
 
 

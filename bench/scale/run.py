@@ -25,12 +25,12 @@ MOST_GROWTH = 1.5
 LEAD_ROWS, LEADS = 10_000_000, {BOTH: 7, DURATIONS: 6, OVERLAP: 3}
 PAIR_ROWS = "SELECT id, key, lower(period) AS started_at, upper(period) AS ended_at FROM large"
 METHOD = (
-    "Large tables have one start a second. Statements on them are prepared, with no JIT, and with "
-    "sequential scans off, and bitmap scans too but for whole rows; a time is the best of "
-    "{rounds} interleaved rounds. A window "
-    f'is 1% of the timeline. "{CHANGED}" has one updated row on 1% of the pages. Memory is the '
-    "backend's peak private resident set. Cold figures are medians, each after a restart with "
-    f"`shared_buffers` {cold.SHARED_BUFFERS} and with the files dropped from the system's cache."
+    "Large tables have one start a second. Statements on them are prepared, with no JIT, and must "
+    "use the index. A time is the best of {rounds} interleaved rounds after a warm-up; slow ones "
+    f'get one round. A window is 1% of the timeline. "{CHANGED}" has one updated row on 1% of the '
+    "pages. Memory is the backend's peak private resident set. Cold figures are medians, each "
+    f"after a restart with `shared_buffers` {cold.SHARED_BUFFERS} and with the files dropped from "
+    "the system's cache."
 )
 
 

@@ -19,6 +19,8 @@ from bench.server import MEGABYTE, Session
 BY_INDEX = SERIAL | {"enable_seqscan": "off", "enable_bitmapscan": "off"}
 # A quick question is repeated for this long, to be seen by the samples of memory.
 LEAST_SECONDS = 0.04
+# One that takes longer than this evens out its own noise, and gets one round.
+SLOW_SECONDS = 0.5
 
 
 @dataclass
@@ -67,8 +69,10 @@ def race(
             with private_memory(session.pid) as samples:
                 _repeat(session, question, label, answers)
             timings[label].peak_megabytes = max(samples) / MEGABYTE
-        for _ in range(rounds):
+        for number in range(rounds):
             for label, timing in timings.items():
+                if number and timing.seconds > SLOW_SECONDS:
+                    continue
                 seconds, timing.rows = _repeat(sessions[label], entrants[label][1], label, answers)
                 timing.seconds = min(timing.seconds, seconds)
         return timings
