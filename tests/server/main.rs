@@ -6,6 +6,7 @@ mod harness;
 
 mod adoption;
 mod build;
+mod definitions;
 mod differential;
 mod inspection;
 mod keys;

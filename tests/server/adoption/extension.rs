@@ -108,7 +108,7 @@ fn a_connection_outlives_the_extension() {
     assert_eq!(other.value::<u32>("EXECUTE short_stays"), count);
 
     // The objects come back under new OIDs, so nothing may remember the old ones.
-    db.run("DROP TABLE bookings; CREATE EXTENSION rd_index");
+    db.run("DROP TABLE bookings; DROP TYPE timerange, board; CREATE EXTENSION rd_index");
     hotel::create(&db);
     assert_eq!(hotel::verified_contents(&db), contents);
     assert!(other.plan("EXECUTE short_stays").has(Scan::Count));

@@ -93,20 +93,18 @@ fn fillfactor_sets_how_full_a_build_packs_the_cells() {
 #[test]
 fn an_unsupported_definition_is_refused_with_what_is_supported() {
     let db = Database::fresh();
-    db.run("CREATE TABLE t (a int, b int, c int, d int, period tsrange, other tsrange, amounts numrange)");
+    db.run("CREATE TABLE t (a int, note text, period tsrange, place point)");
     for (definition, named) in [
         ("INDEX ON t USING rdindex (a)", "range"),
-        ("INDEX ON t USING rdindex (period, a)", "range"),
-        ("INDEX ON t USING rdindex (period, other)", "range"),
-        ("INDEX ON t USING rdindex (a, b, c, d, period)", "range"),
-        ("INDEX ON t USING rdindex (period) INCLUDE (a)", "included columns"),
+        ("INDEX ON t USING rdindex (a, a, a, a, a, a, a, a, period)", "keys"),
+        ("INDEX ON t USING rdindex (period) INCLUDE (note)", "width"),
         ("INDEX ON t USING rdindex (period DESC)", "ASC/DESC"),
         ("UNIQUE INDEX ON t USING rdindex (period)", "unique"),
     ] {
         let error = db.fails(&format!("CREATE {definition}"), &SqlState::FEATURE_NOT_SUPPORTED);
         assert!(error.to_string().contains(named), "{definition}: {error}");
     }
-    db.fails("CREATE INDEX ON t USING rdindex (amounts)", &SqlState::UNDEFINED_OBJECT);
+    db.fails("CREATE INDEX ON t USING rdindex (place, period)", &SqlState::UNDEFINED_OBJECT);
 }
 
 const OPERATOR_CLASSES: &str = "FROM pg_opclass WHERE opcmethod = (SELECT oid FROM pg_am WHERE amname = 'rdindex')";

@@ -7,9 +7,9 @@ use crate::harness::{Database, output_of};
 
 const REFUSED: [(&str, &str, SqlState); 6] = [
     ("UNIQUE INDEX", "(period)", SqlState::FEATURE_NOT_SUPPORTED),
-    ("INDEX", "(period) INCLUDE (id)", SqlState::FEATURE_NOT_SUPPORTED),
+    ("INDEX", "(period) INCLUDE (note)", SqlState::FEATURE_NOT_SUPPORTED),
     ("INDEX", "(id)", SqlState::FEATURE_NOT_SUPPORTED),
-    ("INDEX", "(period, id)", SqlState::FEATURE_NOT_SUPPORTED),
+    ("INDEX", "(period, id, id, id, id, id, id, id, id)", SqlState::FEATURE_NOT_SUPPORTED),
     ("INDEX", "(id, id, id, id, id, id, id, id, period)", SqlState::FEATURE_NOT_SUPPORTED),
     ("INDEX", "(id, period) WITH (s = 300)", SqlState::INVALID_PARAMETER_VALUE),
 ];
@@ -36,7 +36,7 @@ fn assert_restores(db: &Database) {
 fn a_refused_definition_leaves_nothing_even_where_its_build_would_come_later() {
     for (partitioning, how) in [("", "CONCURRENTLY"), ("PARTITION BY RANGE (id)", "")] {
         let db = Database::fresh();
-        db.run(&format!("CREATE TABLE stays (id int PRIMARY KEY, period int4range) {partitioning}"));
+        db.run(&format!("CREATE TABLE stays (id int PRIMARY KEY, period int4range, note text) {partitioning}"));
         for (kind, definition, code) in &REFUSED {
             // The statement is the first to load the library.
             let error = db.connect().fails(&format!("CREATE {kind} {how} ON stays USING rdindex {definition}"), code);

@@ -42,14 +42,14 @@ pub fn condition(d: &Draft) -> String {
     if d.dice.percent(25) {
         parts.push(leaf(d));
     }
-    parts.extend(d.definition.keys().into_iter().filter(|_| d.dice.percent(60)).map(|key| on_key(d, key)));
+    parts.extend(d.some_keys(60).into_iter().map(|key| on_key(d, key)));
     d.dice.shuffle(&mut parts);
     with_predicate(d, parts)
 }
 
 /// What a partial index needs, and perhaps its keys, but nothing on the period.
 pub fn keys_only(d: &Draft) -> String {
-    let keys = d.definition.keys().into_iter().filter(|_| d.dice.percent(80));
+    let keys = d.some_keys(80).into_iter();
     with_predicate(d, keys.map(|key| format!("{} = {}", key.column, d.key_value(key))).collect())
 }
 
@@ -411,11 +411,25 @@ fn guarded_in_index(d: &Draft, period: &Spelling) -> Option<String> {
 fn on_key(d: &Draft, key: &Key) -> String {
     let column = key.column;
     let sql = match d.dice.number(..20) {
-        0..12 => either_way(d, column, "=", &d.key_value(key)),
+        _ if key.is_range() && d.dice.percent(70) => on_range_key(d, key),
+        0..10 => either_way(d, column, "=", &d.key_value(key)),
+        10..12 => either_way(d, column, d.dice.pick(INEQUALITIES), &d.key_value(key)),
         12..16 => in_list(d, column, || Value::of_key(d.dice, key)),
         16 => format!("{column} IS {}", d.dice.pick(&["NULL", "NOT NULL"])),
         17 => either_way(d, column, "<>", &d.key_value(key)),
         _ => compare(d, column, || d.key_value(key)),
     };
     format!("({sql})")
+}
+
+fn on_range_key(d: &Draft, key: &Key) -> String {
+    let column = key.column;
+    let side = || d.dice.pick(&["lower", "upper"]);
+    let point = || format!("{}({})", side(), d.key_value(key));
+    match d.dice.number(..10) {
+        0 => format!("{}{}_inf({column})", d.dice.pick(&["", "NOT "]), side()),
+        1 => format!("{column} @> {}", point()),
+        2..4 => compare(d, &format!("{}({column})", side()), point),
+        _ => either_way(d, column, d.dice.pick(RANGE_OPERATORS), &d.key_value(key)),
+    }
 }

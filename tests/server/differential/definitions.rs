@@ -26,6 +26,15 @@ pub const DEFINITIONS: &[Definition] = &[
     Definition(
         "($range(started_at, ended_at)) WHERE started_at <= ended_at AND started_at <> $greatest AND ended_at <> $greatest",
     ),
+    Definition("(period, room)"),
+    Definition("(token, period, recorded)"),
+    Definition("(period) INCLUDE (id, term, token)"),
+    Definition("(ratio, term, started_at, ended_at) INCLUDE (id)"),
+    Definition("(price, period, ratio, stage)"),
+    Definition("(paid, level, room, account, token, started_at, ended_at)"),
+    Definition("($range(started_at, ended_at, '[]'), term, code)"),
+    Definition("(level, period, paid, token, ratio, term, price, recorded) WHERE room <> 0"),
+    Definition("(period, recorded) INCLUDE (started_at, ended_at)"),
 ];
 
 /// Keeps the rows away that a constructor refuses.
@@ -60,12 +69,18 @@ impl Definition {
         self.0.split(" WHERE ").nth(1)
     }
 
+    /// With those after `INCLUDE`.
     pub fn columns(self) -> Vec<&'static str> {
-        arguments(self.head())
+        self.head().split(" INCLUDE ").flat_map(arguments).collect()
     }
 
+    pub fn keys_and_filters(self) -> Vec<&'static Key> {
+        arguments(self.head()).iter().filter_map(|column| KEYS.iter().find(|key| key.column == *column)).collect()
+    }
+
+    /// The keys and filters to group by. With the others, the order of the rows would decide a group's text.
     pub fn keys(self) -> Vec<&'static Key> {
-        self.columns().iter().filter_map(|column| KEYS.iter().find(|key| key.column == *column)).collect()
+        self.keys_and_filters().into_iter().filter(|key| key.has_one_spelling()).collect()
     }
 
     pub fn period(self) -> Period {

@@ -149,6 +149,13 @@ impl<'a> Draft<'a> {
         }
     }
 
+    /// Each key and filter of the index with this chance. Of many it takes fewer, or no row would match them all.
+    pub fn some_keys(&self, percent: usize) -> Vec<&'static Key> {
+        let keys = self.definition.keys_and_filters();
+        let percent = if keys.len() > 3 { percent * 2 / keys.len() } else { percent };
+        keys.into_iter().filter(|_| self.dice.percent(percent)).collect()
+    }
+
     pub fn key_value(&self, key: &Key) -> String {
         let value = if key.strangers.is_empty() || self.dice.percent(85) {
             Value::of_key(self.dice, key)

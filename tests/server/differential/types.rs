@@ -156,6 +156,17 @@ pub struct Key {
     pub strangers: &'static [(&'static str, &'static str)],
 }
 
+impl Key {
+    pub fn is_range(&self) -> bool {
+        self.sql_type.ends_with("range")
+    }
+
+    /// Whether equal values have the same text, as `0` and `-0` do not.
+    pub fn has_one_spelling(&self) -> bool {
+        !["float8", "interval", "numeric"].contains(&self.sql_type)
+    }
+}
+
 pub const KEYS: &[Key] = &[
     Key {
         column: "room",
@@ -192,6 +203,31 @@ pub const KEYS: &[Key] = &[
             "80000000-0000-0000-0000-000000000001",
         ],
         strangers: &[("ffffffff-ffff-ffff-ffff-ffffffffffff", "uuid")],
+    },
+    Key {
+        column: "ratio",
+        sql_type: "float8",
+        values: &["-Infinity", "-0", "0", "0.1", "NaN"],
+        strangers: &[("0.1", "float4"), ("NaN", "float4"), ("0", "int4"), ("Infinity", "float8")],
+    },
+    Key {
+        column: "term",
+        sql_type: "interval",
+        values: &["-178000000 years", "1 day", "24 hours", "1 month", "30 days"],
+        strangers: &[("720 hours", "interval"), ("0", "interval")],
+    },
+    Key {
+        column: "price",
+        sql_type: "numeric",
+        values: &["0", "1.0", "1.00", "NaN"],
+        strangers: &[("1", "int4"), ("0.000", "numeric"), ("1.5", "numeric")],
+    },
+    // Beside a period of integers, this one is the index's period.
+    Key {
+        column: "recorded",
+        sql_type: "daterange",
+        values: &["empty", "[2024-01-01,2024-02-01)", "[2024-02-01,)", "[2024-01-01,infinity]", "(,2024-02-02)"],
+        strangers: &[("(,)", "daterange"), ("[2024-02-01,2024-02-02)", "daterange")],
     },
 ];
 

@@ -24,7 +24,7 @@ fn each_key_type_built_and_grown() {
         ("tenant", "room", Scan::RETURNING),
         ("boolean", "room % 2 = 0", Scan::RETURNING),
         ("colour", "(enum_range(NULL::colour))[room % 3 + 1]", Scan::RETURNING),
-        ("uuid", "md5(room::text)", Scan::FETCHING),
+        ("uuid", "md5(room::text)", Scan::RETURNING),
         ("varchar(9)", "(ARRAY['', ' ', 'a', 'a ', 'A', 'é'])[room % 6 + 1]", Scan::FETCHING),
         ("text", long_text, Scan::FETCHING),
     ] {

@@ -5,8 +5,8 @@ mod lookups;
 
 use crate::harness::Session;
 
-/// The key types that are stored as a hash, with their hash functions.
-const HASHED_TYPES: [(&str, &str); 2] = [("text", "hashtext"), ("uuid", "uuid_hash")];
+/// Some key types that are stored as a hash, with their hash functions.
+const HASHED_TYPES: [(&str, &str); 2] = [("text", "hashtext"), ("numeric", "hash_numeric")];
 
 /// Two different values that hash alike.
 fn colliding_keys(db: &Session, key_type: &str, hash: &str) -> Vec<String> {
