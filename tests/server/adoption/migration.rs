@@ -1,9 +1,105 @@
-//! Moving a database that has the index: dump and restore, `pg_upgrade`, logical replication.
+//! Moving a database from GiST, and one that has the index: dump and restore, `pg_upgrade`, logical replication.
 
 use std::process::Command;
 
-use super::hotel;
+use postgres::error::SqlState;
+
+use super::{hotel, manual};
 use crate::harness::{Database, Installation, Server, output_of, scratch_dir};
+
+const WITH_GIST: &str = r#"
+    CREATE EXTENSION btree_gist;
+    CREATE TYPE timerange AS RANGE (subtype = time);
+    CREATE TYPE textrange AS RANGE (subtype = text);
+    CREATE DOMAIN phrase AS textrange;
+    CREATE SCHEMA "Odd name";
+    CREATE TABLE t (
+        id bigint, site int, item uuid, code varchar(3), price numeric, host inet, since date, until date, place point,
+        valid tstzrange, recorded tstzrange, weight numrange, hours timerange, free datemultirange,
+        words textrange, many_words textmultirange, saying phrase);
+    INSERT INTO t (id, site, valid) VALUES (1, 1, '[2024-01-01,2024-02-01)');
+    CREATE TABLE "Odd name".parts (site int, valid daterange) PARTITION BY LIST (site);
+    CREATE TABLE part PARTITION OF "Odd name".parts DEFAULT;
+
+    CREATE INDEX ON t USING gist (valid, site) WITH (buffering = on);
+    CREATE INDEX ON t USING gist (item, valid, recorded) WITH (buffering = auto, fillfactor = 70) WHERE site > 0;
+    CREATE INDEX ON t USING gist (id, site, item, code, price, host, since, valid) WITH (fillfactor = 70, buffering = off);
+    CREATE INDEX ON t USING gist (site, since, until);
+    CREATE INDEX ON t USING gist (daterange(since, until, '[]') range_ops) INCLUDE (id, item, recorded);
+    CREATE INDEX ON t USING gist (weight);
+    CREATE INDEX ON t USING gist (free);
+    CREATE INDEX "Odd index" ON "Odd name".parts USING gist (valid);
+    ALTER TABLE t ADD CONSTRAINT "Apart" EXCLUDE USING gist (valid WITH &&, site WITH =) WHERE (id > 0);
+    ALTER TABLE t ADD EXCLUDE USING gist (int8range(id, id, '[]') WITH =, item WITH <>, hours WITH &&) DEFERRABLE;
+
+    CREATE INDEX one_date ON t USING gist (site, since);
+    CREATE INDEX two_prices ON t USING gist (price, price);
+    CREATE INDEX spatial ON t USING gist (place, valid);
+    CREATE INDEX networks ON t USING gist (host inet_ops, valid);
+    CREATE INDEX of_text ON t USING gist (valid, words);
+    CREATE INDEX of_texts ON t USING gist (many_words);
+    CREATE INDEX of_a_domain ON t USING gist (saying);
+    CREATE INDEX eight_keys ON t USING gist (id, site, item, code, price, host, since, until, valid);
+    CREATE INDEX wide ON t USING gist (valid) INCLUDE (id, code);
+    CREATE INDEX not_gist ON t USING spgist (valid)"#;
+
+#[test]
+#[cfg_attr(not(feature = "test_contrib"), ignore = "needs contrib; scripts/test runs it where PostgreSQL has that")]
+fn the_manuals_query_replaces_each_gist_index_or_says_why_not() {
+    let blocks = manual::blocks("docs/migrating.md");
+    let (_, query) = blocks.iter().find(|(_, sql)| sql.contains("pg_get_indexdef")).unwrap();
+    let query = query.trim().trim_end_matches(';');
+    let db = Database::fresh();
+    db.run(WITH_GIST);
+    let mut staying = vec![
+        "eight_keys|more than seven keys and filters",
+        "networks|unsupported operator class inet_ops",
+        "of_a_domain|unsupported type textrange",
+        "of_text|unsupported type textrange",
+        "of_texts|unsupported type textmultirange",
+        "one_date|no period",
+        "spatial|unsupported operator class point_ops",
+        "two_prices|no period",
+        "wide|INCLUDE of variable width",
+    ];
+    if db.server.installation.major_version >= 18 {
+        db.run("CREATE TABLE with_key (id int, valid daterange, PRIMARY KEY (id, valid WITHOUT OVERLAPS))");
+        staying.push("with_key_pkey|WITHOUT OVERLAPS");
+    }
+    let definitions = |method: &str| {
+        db.rows(&format!(
+            r"SELECT regexp_replace(pg_get_indexdef(c.oid), 'USING \w+| WITH \([^)]*\)', '', 'g'),
+                     'fillfactor=70' = ANY (reloptions) IS TRUE, condeferrable
+              FROM pg_class c JOIN pg_am am ON am.oid = relam LEFT JOIN pg_constraint ON conindid = c.oid
+              WHERE amname IN ({method}) ORDER BY relname"
+        ))
+    };
+    let before = definitions("'gist'");
+
+    let replacements = db.rows(&format!("SELECT replacement FROM ({query}) listed WHERE replacement IS NOT NULL"));
+    assert_eq!(replacements.len(), 10, "{replacements:#?}");
+    for replacement in replacements {
+        db.run(&replacement);
+    }
+    assert_eq!(definitions("'gist', 'rdindex'"), before);
+    assert_eq!(db.rows(&format!("SELECT name, reason FROM ({query}) listed")), staying);
+    let conflict = db.fails(
+        "INSERT INTO t (id, site, valid) VALUES (2, 1, '[2024-01-31,2024-03-01)')",
+        &SqlState::EXCLUSION_VIOLATION,
+    );
+    assert_eq!(conflict.constraint(), Some("Apart"));
+
+    // No reason is a false alarm.
+    let with_word_changed = db.rows(&format!(
+        "SELECT replace(pg_get_indexdef(name::regclass), 'USING gist', 'USING rdindex')
+         FROM ({query}) listed WHERE reason <> 'WITHOUT OVERLAPS'"
+    ));
+    for statement in with_word_changed {
+        let error = db.try_rows(&statement.replacen("INDEX ", "INDEX new_", 1)).expect_err(&statement);
+        let refusals = [SqlState::FEATURE_NOT_SUPPORTED, SqlState::UNDEFINED_OBJECT];
+        assert!(refusals.contains(error.code().unwrap()), "{statement}: {error:?}");
+    }
+}
 
 #[test]
 fn a_restored_dump_has_working_indexes() {
@@ -37,9 +133,12 @@ fn pg_upgrade_carries_the_index_files_over() {
         std::env::var_os("OLD_PG_CONFIG").map_or_else(Installation::under_test, Installation::copy_of);
     let old = Server::of(old_installation, &[]);
     let new = Server::new(&[]);
-    let index_file = |server: &Server, database: &str| {
-        let path: String = server.connect(database).value("SELECT pg_relation_filepath('by_period')");
-        std::fs::read(server.data_dir().join(path)).unwrap()
+    let index_files = |server: &Server, database: &str| {
+        let paths = server.connect(database).rows(
+            "SELECT pg_relation_filepath(c.oid) FROM pg_class c JOIN pg_am am ON am.oid = c.relam
+             WHERE amname = 'rdindex' ORDER BY relname",
+        );
+        paths.iter().map(|path| std::fs::read(server.data_dir().join(path)).unwrap()).collect::<Vec<_>>()
     };
 
     let database = Database::on(&old);
@@ -48,7 +147,7 @@ fn pg_upgrade_carries_the_index_files_over() {
     // From 15.20 on every table's columns carry this option, which 18.6, being older, cannot restore.
     database.run("UPDATE pg_attribute SET attoptions = NULL WHERE attoptions::text LIKE '{pg_attver=%'");
     database.run("CHECKPOINT");
-    let old_file = index_file(&old, &database.name);
+    let old_files = index_files(&old, &database.name);
     old.stop();
     new.stop();
 
@@ -65,7 +164,7 @@ fn pg_upgrade_carries_the_index_files_over() {
     }
 
     new.start();
-    assert!(index_file(&new, &database.name) == old_file, "the index was rewritten");
+    assert!(index_files(&new, &database.name) == old_files, "an index was rewritten");
     let upgraded = new.connect(&database.name);
     assert_eq!(hotel::verified_contents(&upgraded), contents);
 
