@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use postgres::error::SqlState;
 
-use crate::fixtures::{bookings, info, pages_read};
+use crate::fixtures::{bookings, info, pages_read, with};
 use crate::harness::{Database, Installation, Scan, Server, Session};
 
 const LOOK_UP: &str = "SELECT room, period FROM stays WHERE room = 1 AND period @> 0";
+const INSERT_STAYS: &str = "INSERT INTO stays SELECT 1, int4range(0, n) FROM generate_series(1, 40) n";
 
 /// The padding spreads the versions of the one row over many heap pages.
 fn create_stay(db: &Session) {
@@ -54,30 +55,37 @@ fn a_look_up_skips_versions_that_an_earlier_scan_found_dead() {
     db.fails("INSERT INTO stays VALUES (1, '[403,404)')", &SqlState::EXCLUSION_VIOLATION);
 }
 
-/// Without feedback, the primary takes for dead what the standby's snapshot still sees.
-#[test]
-fn marks_hide_nothing_from_an_older_snapshot_on_a_standby() {
-    let primary = Server::new(&["wal_consistency_checking = 'generic'", "wal_log_hints = on"]);
+/// Deletes 40 rows that a snapshot on a standby still sees after `act`. Without feedback, the primary takes them for dead.
+fn assert_standby_keeps_deleted_rows(setting: &str, options: &str, act: impl FnOnce(&Session)) {
+    let primary = Server::new(&["wal_consistency_checking = 'generic'", setting]);
     let db = Database::on(&primary);
     // Pages this empty are not pruned, which would end in a recovery conflict.
-    db.run(
+    db.run(&format!(
         "CREATE TABLE stays (room int, period int4range);
-         CREATE INDEX ON stays USING rdindex (room, period);
-         INSERT INTO stays SELECT 1, int4range(0, n) FROM generate_series(1, 40) n",
-    );
+         CREATE INDEX stays_idx ON stays USING rdindex (room, period) {};
+         {INSERT_STAYS}",
+        with(options)
+    ));
     let standby = primary.standby(&["hot_standby_feedback = off"]);
     let reader = standby.connect(&db.name);
     reader.run("BEGIN ISOLATION LEVEL REPEATABLE READ; TABLE stays");
 
     db.run("DELETE FROM stays");
     db.force_for(Scan::Index, LOOK_UP);
-    let pages = || pages_read(&db.executed_plan(LOOK_UP).root);
-    let (unmarked, marked) = (pages(), pages());
-    assert!(marked < unmarked, "{unmarked} pages, then {marked}");
-    // The first change after a checkpoint ships the whole cell, marks and all.
-    db.run("CHECKPOINT; INSERT INTO stays VALUES (1, '[0,20)')");
+    act(&db);
     standby.catch_up_with(&primary);
     assert_eq!(reader.compare_in_transaction(LOOK_UP, Scan::RETURNING).unwrap(), 40);
+}
+
+#[test]
+fn marks_hide_nothing_from_an_older_snapshot_on_a_standby() {
+    assert_standby_keeps_deleted_rows("wal_log_hints = on", "", |db| {
+        let pages = || pages_read(&db.executed_plan(LOOK_UP).root);
+        let (unmarked, marked) = (pages(), pages());
+        assert!(marked < unmarked, "{unmarked} pages, then {marked}");
+        // The first change after a checkpoint ships the whole cell, marks and all.
+        db.run("CHECKPOINT; INSERT INTO stays VALUES (1, '[0,20)')");
+    });
 }
 
 /// Each update's exclusion check marks the version before last.
@@ -101,24 +109,11 @@ fn a_row_that_keeps_changing_does_not_grow_the_index() {
 /// The rows are dead on the primary but not pruned, so nothing has told the standby that they are going.
 #[test]
 fn a_split_keeps_marked_entries_that_a_standby_may_need() {
-    let primary = Server::new(&["wal_consistency_checking = 'generic'", "autovacuum = off"]);
-    let db = Database::on(&primary);
-    db.run(
-        "CREATE TABLE stays (room int, period int4range);
-         CREATE INDEX stays_idx ON stays USING rdindex (room, period) WITH (s = 40);
-         INSERT INTO stays SELECT 1, int4range(0, n) FROM generate_series(1, 40) n",
-    );
-    let standby = primary.standby(&["hot_standby_feedback = off"]);
-    let reader = standby.connect(&db.name);
-    reader.run("BEGIN ISOLATION LEVEL REPEATABLE READ; TABLE stays");
-
-    db.run("DELETE FROM stays");
-    db.force_for(Scan::Index, LOOK_UP);
-    assert!(db.rows(LOOK_UP).is_empty());
-    db.run("INSERT INTO stays SELECT 1, int4range(0, n) FROM generate_series(1, 40) n");
-    assert_eq!(info(&db, "stays_idx", "entries"), 80);
-    standby.catch_up_with(&primary);
-    assert_eq!(reader.compare_in_transaction(LOOK_UP, Scan::RETURNING).unwrap(), 40);
+    assert_standby_keeps_deleted_rows("wal_log_hints = off", "s = 40", |db| {
+        assert!(db.rows(LOOK_UP).is_empty());
+        db.run(INSERT_STAYS);
+        assert_eq!(info(db, "stays_idx", "entries"), 80);
+    });
 }
 
 #[test]
