@@ -17,9 +17,10 @@ const SETTINGS: &[(usize, &[&str])] = &[
     (25, &["random_page_cost = 1", "random_page_cost = 0.01", "random_page_cost = 40"]),
     (25, &["work_mem = '64kB'"]),
     (
-        3,
+        5,
         &[
-            "parallel_setup_cost = 0; parallel_tuple_cost = 0; min_parallel_table_scan_size = 0; min_parallel_index_scan_size = 0",
+            "parallel_setup_cost = 0; parallel_tuple_cost = 0; min_parallel_table_scan_size = 0; min_parallel_index_scan_size = 0; \
+             max_parallel_workers_per_gather = 1",
         ],
     ),
     (60, &["plan_cache_mode = force_generic_plan"]),

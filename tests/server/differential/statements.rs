@@ -3,7 +3,7 @@
 use super::conditions::{arithmetic_guard, condition, decidable, guarded_only, keys_only};
 use super::definitions::WELL_FORMED;
 use super::draft::{Draft, Outer, Spelling};
-use super::rows::outer_columns;
+use super::rows::{ROWS, outer_columns};
 
 /// A weight, a name and a maker.
 pub type Shape = (usize, &'static str, fn(&Draft) -> Statement);
@@ -13,6 +13,7 @@ pub const READS: &[Shape] = &[
     (14, "count", count),
     (6, "totals", totals),
     (8, "order", order),
+    (3, "next page", next_page),
     (3, "min and max", extremes),
     (10, "join", join),
     (5, "left join", left_join),
@@ -121,19 +122,36 @@ fn group(d: &Draft) -> &'static str {
     if keys.is_empty() { "room" } else { d.dice.choose(&keys).column }
 }
 
+/// A spelling of the length. None is a float, whose sum would depend on the order of the rows.
+fn length(d: &Draft, Spelling { start, end, range }: &Spelling) -> String {
+    let period_type = d.values.period_type;
+    let (length, sql_type) = if d.dice.percent(65) {
+        (format!("{end} - {start}"), period_type.difference)
+    } else {
+        (format!("duration({range})"), period_type.duration)
+    };
+    if sql_type == "interval" && d.dice.percent(30) { format!("extract(epoch FROM {length})") } else { length }
+}
+
 /// Some totals, and whether they take the length.
-fn aggregates(d: &Draft, Spelling { start, end, .. }: &Spelling) -> (String, bool) {
-    let aggregate = |_| match d.dice.number(..12) {
+fn aggregates(d: &Draft, period: &Spelling) -> (String, bool) {
+    let Spelling { start, end, .. } = period;
+    let aggregate = |_| match d.dice.number(..16) {
         0..3 => "count(*)".to_owned(),
         3..5 => "count(id)".to_owned(),
         5 => format!("count({end})"),
         6 => format!("count({}{})", d.dice.pick(&["", "DISTINCT "]), group(d)),
         7 => "count(*) FILTER (WHERE paid)".to_owned(),
-        _ => format!("{}({end} - {start})", d.dice.pick(&["sum", "avg"])),
+        8..10 => format!("{}({})", d.dice.pick(&["min", "max"]), d.dice.pick(&[start, end])),
+        _ => format!("{}({})", d.dice.pick(&["sum", "sum", "avg", "avg", "min", "max"]), length(d, period)),
     };
     let list = (0..d.dice.number(1..4)).map(aggregate).collect::<Vec<_>>().join(", ");
-    let with_length = list.contains(" - ");
+    let with_length = list.contains(" - ") || list.contains("duration(");
     (list, with_length)
+}
+
+fn having(d: &Draft) -> &'static str {
+    d.dice.pick(&["", "", "", "", "", " HAVING count(*) > 3", " HAVING count(id) % 2 = 0"])
 }
 
 fn totals(d: &Draft) -> Statement {
@@ -141,11 +159,12 @@ fn totals(d: &Draft) -> Statement {
     let (totals, with_length) = aggregates(d, &period);
     let rest = format!("{totals} FROM {} WHERE {}", source(d), condition_for_output(d, &period, with_length));
     let sql = match d.dice.number(..10) {
-        0..6 => format!("SELECT {rest}"),
-        6..9 => format!("SELECT {}, {rest} GROUP BY 1", group(d)),
+        0..5 => format!("SELECT {rest}"),
+        5..8 => format!("SELECT {}, {rest} GROUP BY 1", group(d)),
+        8 => format!("SELECT {} IS NULL, {}, {rest} GROUP BY 1, 2", group(d), group(d)),
         _ => format!("SELECT {0}, {rest} GROUP BY ROLLUP ({0})", group(d)),
     };
-    sparing_rows(d, sql)
+    sparing_rows(d, sql + having(d))
 }
 
 /// The start, the end or the length, and a condition under which it can be computed.
@@ -170,6 +189,22 @@ fn order(d: &Draft) -> Statement {
     let limit = d.dice.pick(&["", " LIMIT 1", " LIMIT 10", " LIMIT 200", " LIMIT 5 OFFSET 7"]);
     let (source, direction) = (source(d), direction(d));
     let sql = format!("SELECT {measure}{id} FROM {source} WHERE {condition} ORDER BY 1{direction}{by_id}{limit}");
+    Statement { is_ordered: true, ..sql.into() }
+}
+
+/// Keyset paging, with `id` to break ties.
+fn next_page(d: &Draft) -> Statement {
+    let period = d.spelling();
+    let (bound, condition) = (d.dice.pick(&[&period.start, &period.end]), condition_for_output(d, &period, false));
+    let (past, direction) = d.dice.pick(&[(">", ""), ("<", " DESC")]);
+    let (last, last_id) = (d.own_point("since", d.position()), d.dice.number(..ROWS));
+    let keyset = match d.dice.number(..3) {
+        0 => format!("({bound}, id) {past} ({last}, {last_id})"),
+        1 => format!("{bound} {past}= {last} AND ({bound} {past} {last} OR id {past} {last_id})"),
+        _ => format!("({bound} {past} {last} OR {bound} = {last} AND id {past} {last_id})"),
+    };
+    let (source, order) = (source(d), format!("1{direction}, 2{direction}"));
+    let sql = format!("SELECT {bound}, id FROM {source} WHERE {condition} AND {keyset} ORDER BY {order} LIMIT 20");
     Statement { is_ordered: true, ..sql.into() }
 }
 
@@ -204,10 +239,13 @@ fn join_totals(d: &Draft) -> Statement {
     let (totals, with_length) = aggregates(d, &period);
     let (join, on) = (d.dice.pick(&["JOIN", "LEFT JOIN"]), condition_for_output(d, &period, with_length));
     let rest = format!("{totals} FROM {outer} {join} {} ON {on}", source(d));
-    sparing_rows(
-        d,
-        if d.dice.percent(40) { format!("SELECT {rest}") } else { format!("SELECT o.probe, {rest} GROUP BY 1") },
-    )
+    let sql = match d.dice.number(..10) {
+        0..3 => format!("SELECT {rest}"),
+        3..7 => format!("SELECT o.probe, {rest} GROUP BY 1"),
+        7 => format!("SELECT o.other_room, {rest} GROUP BY 1"),
+        _ => format!("SELECT o.probe, {}, {rest} GROUP BY 1, 2", group(d)),
+    };
+    sparing_rows(d, sql + having(d))
 }
 
 fn subquery_for_each_row(d: &Draft) -> Statement {

@@ -8,6 +8,7 @@ mod scan;
 mod scratch;
 mod server;
 mod session;
+mod shortcuts;
 
 use std::thread::sleep;
 use std::time::{Duration, Instant};
@@ -20,6 +21,7 @@ pub use scan::Scan;
 pub use scratch::{scratch_dir, unprivileged};
 pub use server::Server;
 pub use session::{Session, describe};
+pub use shortcuts::assert_same_lines;
 
 /// How long a test waits for anything. It turns a hang into a failure and measures nothing.
 const PATIENCE: Duration = Duration::from_secs(180);

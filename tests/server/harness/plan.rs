@@ -35,6 +35,16 @@ impl Plan {
         !self.scans(scan).is_empty()
     }
 
+    /// Whether a node has this `Node Type`.
+    pub fn has_node(&self, kind: &str) -> bool {
+        self.all("Node Type").contains(&kind)
+    }
+
+    /// Whether a scan gives its rows in order.
+    pub fn is_ordered(&self) -> bool {
+        !self.all("Order By").is_empty()
+    }
+
     /// The values that a text property, such as `Index Cond`, has throughout the plan.
     pub fn all(&self, property: &str) -> Vec<&str> {
         self.nodes().into_iter().filter_map(|node| node[property].as_str()).collect()
@@ -57,7 +67,7 @@ impl fmt::Display for Plan {
         write!(f, "{}", self.query)?;
         for node in self.nodes() {
             write!(f, "\n ")?;
-            for property in ["Node Type", "Custom Plan Provider", "Index Name", "Index Cond", "Filter"] {
+            for property in ["Node Type", "Custom Plan Provider", "Index Name", "Index Cond", "Order By", "Filter"] {
                 if let Some(text) = node[property].as_str() {
                     write!(f, " {property}: {text};")?;
                 }

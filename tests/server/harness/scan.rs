@@ -15,7 +15,7 @@ pub enum Scan {
     Index,
     Bitmap,
     IndexOnly,
-    /// `count(*)` answered inside the index.
+    /// Totals computed inside the index.
     Count,
 }
 
@@ -32,7 +32,7 @@ impl Scan {
     pub const FETCHING: &[Self] = &[Self::Index, Self::Bitmap];
 
     /// `SET` or `SET LOCAL` statements that leave the planner only this kind of scan.
-    fn settings(self, set: &str) -> String {
+    pub fn settings(self, set: &str) -> String {
         let enabled: &[&str] = match self {
             Self::Sequential => &["enable_seqscan"],
             Self::Index => &["enable_indexscan"],

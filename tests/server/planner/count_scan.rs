@@ -1,4 +1,4 @@
-//! `count(*)` answered inside the index.
+//! `count(*)`, the simplest of the totals that the index computes. `totals/` has the others.
 
 use postgres::error::SqlState;
 
@@ -77,7 +77,8 @@ fn it_counts_what_the_snapshot_sees() {
         writer.compare_in_transaction(&query, &[Scan::Count]).unwrap();
         db.assert_same_rows(&query, &[Scan::Count]);
         writer.run(end);
-        db.run("VACUUM bookings");
+        // It would wait five seconds for the old snapshot's lock.
+        db.run("VACUUM (TRUNCATE false) bookings");
         db.assert_same_rows(&query, &[Scan::Count]);
         assert_eq!(old.compare_in_transaction(&query, &[Scan::Count]).unwrap(), at_first);
     }
@@ -136,7 +137,7 @@ fn it_sums_over_partitions() {
 }
 
 #[test]
-fn queries_that_need_more_than_a_count_get_their_usual_answers() {
+fn whatever_surrounds_a_count_gets_its_usual_answer() {
     let db = Database::fresh();
     bookings::create_indexed(&db, 5000, "");
     db.run("UPDATE bookings SET room = NULL WHERE id % 9 = 0; CREATE TABLE heir () INHERITS (bookings)");
@@ -156,6 +157,8 @@ fn queries_that_need_more_than_a_count_get_their_usual_answers() {
             ("count(*)", "AND false"),
             ("count(*)", "AND EXISTS (SELECT FROM heir WHERE heir.id = b.id)"),
             ("count(*)", "GROUP BY room"),
+            ("count(*)", "GROUP BY period"),
+            ("count(*)", "GROUP BY upper_inf(period)"),
             ("count(*)", "GROUP BY GROUPING SETS ((), ())"),
             ("count(*)", "HAVING count(*) > 1000000"),
             ("count(*)", "HAVING count(*) > 1"),

@@ -5,6 +5,7 @@
  *   no_index  has the server make all paths anew without index scans, as a hint would
  *   index     the same with nothing but index scans
  *   no_indexes  the same after freeing the table's indexes, as a hint for a sequential scan does
+ *   page_order  like no_index, but index scans stay off while the earlier hook runs, as under NoIndexScan
  *   wrap      hooks the last stage of planning from then on, as one would that wraps UPDATE and DELETE
  *
  * It calls the hook that was there before it first, or last if neighbour.acts_first is on.
@@ -66,11 +67,15 @@ change_paths(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *en
 {
 	bool		applies = action[0] != '\0' && strcmp(action, "wrap") != 0 &&
 		entry->rtekind == RTE_RELATION && !entry->inh && !IS_DUMMY_REL(rel);
+	bool		saved = enable_indexscan;
 
 	if (applies && acts_first)
 		act(root, rel);
+	if (strcmp(action, "page_order") == 0)
+		enable_indexscan = false;
 	if (earlier)
 		earlier(root, rel, number, entry);
+	enable_indexscan = saved;
 	if (applies && !acts_first)
 		act(root, rel);
 }

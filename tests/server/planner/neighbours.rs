@@ -28,7 +28,8 @@ fn create() -> Database<'static> {
     let db = Database::fresh();
     bookings::create_indexed(&db, 20_000, "");
     db.run(
-        "CREATE TABLE parted (LIKE bookings) PARTITION BY HASH (id);
+        "ALTER TABLE bookings ALTER id SET NOT NULL;
+         CREATE TABLE parted (LIKE bookings) PARTITION BY HASH (id);
          CREATE TABLE even PARTITION OF parted FOR VALUES WITH (MODULUS 2, REMAINDER 0);
          CREATE TABLE odd PARTITION OF parted FOR VALUES WITH (MODULUS 2, REMAINDER 1);
          INSERT INTO parted TABLE bookings; CREATE INDEX ON parted USING rdindex (period)",
@@ -48,6 +49,14 @@ fn counts() -> impl Iterator<Item = String> {
     TABLES
         .into_iter()
         .flat_map(|table| CONDITIONS.map(|condition| format!("SELECT count(*) FROM {table} WHERE {condition}")))
+}
+
+fn totals() -> impl Iterator<Item = String> {
+    counts().map(|count| count.replace("count(*)", "count(id), sum(upper(period) - lower(period)), max(upper(period))"))
+}
+
+fn first_rows() -> impl Iterator<Item = String> {
+    counts().map(|count| count.replace("count(*)", "lower(period)") + " ORDER BY 1 LIMIT 10")
 }
 
 #[test]
@@ -70,11 +79,30 @@ fn rows_that_another_extension_adds_are_not_lost() {
 }
 
 #[test]
+fn rows_that_another_extension_adds_are_in_totals_and_in_order() {
+    let db = create();
+    assert!(totals().all(|query| db.plan(&query).has(Scan::Count)));
+    assert!(first_rows().all(|query| db.plan(&query).is_ordered()));
+    db.run("CREATE TABLE doubled AS TABLE bookings UNION ALL TABLE bookings");
+    for (is_loaded_first, acts_first) in [(true, true), (true, false), (false, true), (false, false)] {
+        let session = beside(&db, is_loaded_first, "twice");
+        session.run(&format!("SET neighbour.acts_first = {acts_first}"));
+        // With or without an index, the server cannot sort partitions that are themselves an Append.
+        for query in totals().chain(first_rows().filter(|query| !query.contains("parted"))) {
+            let on_doubled = TABLES.iter().fold(query.clone(), |query, table| query.replace(table, "doubled"));
+            assert_eq!(session.rows(&query), db.rows(&on_doubled), "{query}: {is_loaded_first} {acts_first}");
+        }
+    }
+}
+
+#[test]
 fn an_idle_extension_changes_no_plan() {
     let db = create();
     for is_loaded_first in [true, false] {
         let session = beside(&db, is_loaded_first, "");
-        for query in counts().flat_map(|count| [count.replace("count(*)", "*"), count]) {
+        for query in
+            counts().flat_map(|count| [count.replace("count(*)", "*"), count]).chain(totals()).chain(first_rows())
+        {
             assert_eq!(session.plan(&query).root, db.plan(&query).root);
         }
     }
@@ -85,9 +113,26 @@ fn a_hint_against_index_scans_is_obeyed() {
     let db = create();
     for is_loaded_first in [true, false] {
         let session = beside(&db, is_loaded_first, "no_index");
-        for query in counts().flat_map(|count| [count.replace("count(*)", "max(period::text)"), count]) {
+        let queries = counts().flat_map(|count| [count.replace("count(*)", "max(period::text)"), count]);
+        for query in queries.chain(totals()).chain(first_rows()) {
             let plan = session.plan(&query);
             assert!(![Scan::Count, Scan::Index, Scan::IndexOnly].into_iter().any(|scan| plan.has(scan)), "{plan}");
+            assert_eq!(session.rows(&query), db.rows(&query));
+        }
+    }
+}
+
+#[test]
+fn a_hint_that_leaves_only_scans_in_page_order_leaves_no_count() {
+    let db = create();
+    let session = beside(&db, false, "page_order");
+    session.run("SET neighbour.acts_first = on");
+    for table in TABLES {
+        for selected in ["count(*)", "count(id), sum(upper(period) - lower(period))"] {
+            let query = format!("SELECT {selected} FROM {table} WHERE lower(period) > '2024-12-30'");
+            let plan = session.plan(&query);
+            assert!(plan.all("Custom Plan Provider").contains(&"RdIndexPageScan") && !plan.has(Scan::Count), "{plan}");
+            assert!(db.plan(&query).has(Scan::Count), "{query}");
             assert_eq!(session.rows(&query), db.rows(&query));
         }
     }
@@ -137,6 +182,9 @@ fn an_index_that_another_extension_frees_is_left_alone() {
         for count in counts() {
             assert!(session.plan(&count).all("Index Name").is_empty(), "{count}");
             assert_eq!(session.value::<u32>(&count), db.value::<u32>(&count), "{count}");
+        }
+        for query in totals().chain(first_rows()) {
+            assert!(session.plan(&query).all("Index Name").is_empty(), "{query}");
         }
     }
 }

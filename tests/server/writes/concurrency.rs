@@ -7,6 +7,7 @@ use postgres::error::SqlState;
 use crate::fixtures::load::{self, Load};
 use crate::fixtures::{bookings, paused_cursor};
 use crate::harness::{Database, Scan, Server};
+use crate::{order, totals};
 
 /// On a server of its own, where no other test's transaction holds vacuum back.
 fn read_beside_load(columns: &str, options: &str, batch_size: u32) {
@@ -27,6 +28,17 @@ fn read_beside_load(columns: &str, options: &str, batch_size: u32) {
                     }
                 });
             }
+            let reader = db.connect();
+            scope.spawn(move || {
+                let queries = order::racing_queries().zip(totals::racing_queries(columns.contains("room")));
+                for (done, (ordered, totalled)) in queries.enumerate() {
+                    reader.assert_same_order(&ordered);
+                    reader.assert_same_totals(&totalled);
+                    if done >= 10 && load.has_done(200) {
+                        break;
+                    }
+                }
+            });
             while !load.has_done(200) {
                 db.run(bookings::CHECK);
             }
@@ -55,6 +67,13 @@ fn a_paused_cursor_survives_delete_vacuum_and_refill() {
     let server = Server::new(&[]);
     let db = Database::on(&server);
     paused_cursor::assert_unaffected(&db, &db.connect(), || ());
+}
+
+#[test]
+fn a_paused_cursor_keeps_its_order_through_delete_vacuum_and_refill() {
+    let server = Server::new(&[]);
+    let db = Database::on(&server);
+    order::paused_cursor::assert_unaffected(&db, &db.connect(), || ());
 }
 
 #[test]
