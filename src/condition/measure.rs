@@ -8,7 +8,7 @@ use crate::grid::{Area, Bounds, Bracket, Entry, Rank, Ranking, Shapes, Span, Win
 use serde::{Deserialize, Serialize};
 
 /// Before or after every value.
-const NULL_RANK: Rank = 1 << 67;
+const NULL_RANK: Rank = 1 << 70;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Dimension {

@@ -57,6 +57,8 @@ impl Aggregate {
             F_MIN_TIMESTAMP => Self::Least(local),
             F_MIN_TIMESTAMPTZ => Self::Least(zoned),
             F_MIN_INTERVAL => Self::Least(Input::Interval),
+            F_MIN_NUMERIC => Self::Least(Input::Seconds),
+            F_MAX_NUMERIC => Self::Greatest(Input::Seconds),
             F_MAX_INT4 => Self::Greatest(int4),
             F_MAX_INT8 => Self::Greatest(int8),
             F_MAX_DATE => Self::Greatest(date),
@@ -145,7 +147,14 @@ fn value_of(input: Input, value: i128) -> Datum {
         _ if value == -INFINITE => Interval::MINUS_INFINITY,
         _ => Interval { months: 0, days: (value / DAY) as i32, microseconds: (value % DAY) as i64 },
     };
-    palloc(pg_sys::Interval { time, day, month }).into()
+    let interval = palloc(pg_sys::Interval { time, day, month }).into();
+    if input != Input::Seconds {
+        return interval;
+    }
+    // SAFETY: it takes a text and an interval, and gives no NULL for the epoch.
+    unsafe {
+        pg_sys::OidFunctionCall2Coll(pg_sys::F_EXTRACT_TEXT_INTERVAL.into(), Oid::INVALID, varlena_of(b"epoch"), interval)
+    }
 }
 
 fn array(mut elements: [Datum; 2], element_type: Oid) -> Datum {

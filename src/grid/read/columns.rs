@@ -39,7 +39,11 @@ impl Filter {
     #[inline]
     pub fn bounds_within(&self, page: &Bounds) -> Bounds {
         let span = self.span.map_or(Span::<i64>::ALL, |span| page.spans[span]);
-        Bounds { starts: span, ends: span, ..Bounds::ALL }
+        // A range without a bound would have stretched the span to that end.
+        let unless = |is_stretched: bool, absent: Shapes| if is_stretched { Shapes::NONE } else { absent };
+        let ruled_out =
+            unless(span.min == i64::MIN, Shapes::LOWER_ABSENT).or(unless(span.max == i64::MAX, Shapes::UPPER_ABSENT));
+        Bounds { shapes: Shapes::ALL.without(ruled_out), starts: span, ends: span, ..Bounds::ALL }
     }
 
     #[inline]

@@ -118,7 +118,7 @@ impl Grouping {
             };
             let is_simple =
                 is_plain((*carried).exprs) && (*self.root).placeholder_list.is_null() && !query.hasTargetSRFs;
-            (is_simple && pg_sys::grouping_is_hashable(groups)).then_some(())?;
+            is_simple.then_some(())?;
 
             let (mut aggregates, mut inputs, mut arguments) = (Vec::new(), Vec::new(), Vec::new());
             for call in &calls {
@@ -247,31 +247,33 @@ impl Grouping {
                 let mut rows = rows * f64::from(workers + 1);
                 path = pg_sys::create_gather_path(root, self.output, path, row, std::ptr::null_mut(), &mut rows).cast();
             }
-            if !is_last {
-                let (clause, mut costs) = (self.group_clause(), pg_sys::AggClauseCosts::default());
-                let (split, into) = (AggSplit::AGGSPLIT_FINAL_DESERIAL, &raw mut costs);
-                pg_sys::ffi::pg_guard_ffi_boundary(|| get_agg_clause_costs(root, split, into));
-                let strategy = match (spec.is_grouped, clause.is_null()) {
-                    (false, _) => AggStrategy::AGG_PLAIN,
-                    (true, true) => AggStrategy::AGG_SORTED,
-                    (true, false) => AggStrategy::AGG_HASHED,
-                };
-                let groups = self.groups(totals);
-                path = pg_sys::create_agg_path(
-                    root,
-                    self.output,
-                    path,
-                    result,
-                    strategy,
-                    split,
-                    clause,
-                    having.cast(),
-                    &costs,
-                    groups,
-                )
-                .cast();
+            if is_last { pg_sys::add_path(self.output, path) } else { self.add_finishing(totals, path) }
+        }
+    }
+
+    /// Offers each way to combine the partial aggregates that `partial` gives, which is a new path of the output.
+    unsafe fn add_finishing(self, totals: &Totals, partial: *mut pg_sys::Path) {
+        let (root, clause, having) = (self.root, self.group_clause(), self.query().havingQual.cast());
+        let (split, mut costs) = (AggSplit::AGGSPLIT_FINAL_DESERIAL, pg_sys::AggClauseCosts::default());
+        // SAFETY: by the caller's promise. Adding a path frees none that is below another.
+        unsafe {
+            let (into, target, groups) = (&raw mut costs, (*self.output).reltarget, self.groups(totals));
+            pg_sys::ffi::pg_guard_ffi_boundary(|| get_agg_clause_costs(root, split, into));
+            let add = |below: *mut pg_sys::Path, strategy: AggStrategy::Type| {
+                let path =
+                    pg_sys::create_agg_path(root, self.output, below, target, strategy, split, clause, having, into, groups);
+                pg_sys::add_path(self.output, path.cast());
+            };
+            if clause.is_null() {
+                return add(partial, if totals.spec.is_grouped { AggStrategy::AGG_SORTED } else { AggStrategy::AGG_PLAIN });
             }
-            pg_sys::add_path(self.output, path);
+            if pg_sys::grouping_is_hashable(clause) {
+                add(partial, AggStrategy::AGG_HASHED);
+            }
+            if pg_sys::grouping_is_sortable(clause) && !(*root).group_pathkeys.is_null() {
+                let sorted = pg_sys::create_sort_path(root, self.output, partial, (*root).group_pathkeys, -1.0);
+                add(sorted.cast(), AggStrategy::AGG_SORTED);
+            }
         }
     }
 

@@ -15,6 +15,8 @@ fn a_build_spills_past_maintenance_work_mem_and_makes_the_same_cells() {
     db.run("INSERT INTO bookings SELECT 0, 0, '[2024-06-01,2024-06-02)' FROM generate_series(1, 60000)");
     let cells = "SELECT column_no, cell_no, entries, min_start, max_start, max_end, min_duration, max_duration
                  FROM rdindex_cells('bookings_idx')";
+    // Workers always pass their entries through files.
+    db.run("SET max_parallel_maintenance_workers = 0");
     for options in ["", "s = 300"] {
         let create = bookings::create_index("period", options);
         db.run("SET temp_file_limit = 0; SET maintenance_work_mem = '1MB'");

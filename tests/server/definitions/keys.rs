@@ -84,7 +84,7 @@ fn random_and_sequential_uuids_are_found_in_few_pages() {
     for spelling in [RANDOM, SEQUENTIAL] {
         let uuid = |number: &str| spelling.replace('?', number);
         let rows = format!(
-            "SELECT id, {} AS tenant, {} AS item, int4range(id, id + 500) AS period FROM generate_series(1, 12000) id",
+            "SELECT id, {} AS tenant, {} AS item, int4range(id, id + 500) AS period FROM generate_series(1, 20000) id",
             uuid("id % 3"),
             uuid("id % 1999")
         );

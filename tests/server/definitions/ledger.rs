@@ -39,7 +39,7 @@ const INDEXES: [(&str, &str); 9] = [
     ("(owner, shelf, digest, ratio, term, code, price, valid)", "ratio = 0 AND term = '1 day' AND price = 1"),
     ("(int8range(id, id, '[]'), valid)", "int8range(id, id, '[]') && '[100,200)'"),
     ("(host, valid, recorded)", "recorded @> hour(2)"),
-    ("(valid) INCLUDE (id, item, term, recorded)", "valid && tstzrange(hour(100), hour(200))"),
+    ("(int8range(id, id + 5)) INCLUDE (id, item, term, valid, recorded)", "int8range(id, id + 5) && '[100,200)'"),
     ("(weight)", "weight && '[10,20]'"),
     ("(day, hours)", "hours @> time '12:00'"),
     ("(free)", "free && daterange('2024-03-01', '2024-06-01')"),
@@ -69,5 +69,5 @@ pub fn assert_sound(db: &Session) {
         let query = format!("SELECT id FROM ledger WHERE {condition}");
         assert!(db.assert_same_rows(&query, Scan::FETCHING) > 0, "{query} finds nothing");
     }
-    db.assert_same_rows("SELECT id, item, term, valid, recorded FROM ledger WHERE valid && '(,)'", &[Scan::IndexOnly]);
+    db.assert_same_rows("SELECT id, item, term, valid, recorded FROM ledger WHERE int8range(id, id + 5) && '(,)'", &[Scan::IndexOnly]);
 }

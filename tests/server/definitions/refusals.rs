@@ -12,8 +12,9 @@ fn a_definition_that_cannot_work_is_refused_with_a_hint() {
          CREATE TYPE arrayrange AS RANGE (subtype = int[]);
          CREATE TYPE stage AS ENUM ('open', 'done');
          CREATE TYPE stagerange AS RANGE (subtype = stage);
+         CREATE FUNCTION backwards(a int, b int) RETURNS int IMMUTABLE RETURN btint4cmp(b, a);
          CREATE OPERATOR CLASS backwards FOR TYPE int USING btree AS
-             OPERATOR 1 >, OPERATOR 2 >=, OPERATOR 3 =, OPERATOR 4 <=, OPERATOR 5 <, FUNCTION 1 btint4cmp(int, int);
+             OPERATOR 1 >, OPERATOR 2 >=, OPERATOR 3 =, OPERATOR 4 <=, OPERATOR 5 <, FUNCTION 1 backwards(int, int);
          CREATE TYPE backwardsrange AS RANGE (subtype = int, subtype_opclass = backwards);
          CREATE TABLE t (
              a int, day date, ratio float8, note text, price numeric, period tsrange, weight numrange, free datemultirange,

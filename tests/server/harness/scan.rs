@@ -41,9 +41,10 @@ impl Scan {
             Self::Count => &["enable_indexscan", "enable_indexonlyscan", "rdindex.enable_count_scan"],
         };
         let switches = SWITCHES.map(|name| format!("{set} {name} = {};", enabled.contains(&name)));
-        // Dear rows make the count scan win even where few pages are all-visible.
-        let row_cost = if self == Self::Count { "1000" } else { "DEFAULT" };
-        format!("{}{set} cpu_tuple_cost = {row_cost}; {set} max_parallel_workers_per_gather = 0;", switches.concat())
+        // Dear rows and entries make the count scan win even where they are few, or few pages are all-visible.
+        let [row, entry] = if self == Self::Count { ["1000", "10000"] } else { ["DEFAULT"; 2] };
+        let costs = format!("{set} cpu_tuple_cost = {row}; {set} cpu_index_tuple_cost = {entry};");
+        format!("{}{costs}{set} max_parallel_workers_per_gather = 0;", switches.concat())
     }
 
     /// Counts the rows of `query` and hashes them, ignoring their order. The count scan can only

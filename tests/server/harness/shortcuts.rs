@@ -38,7 +38,9 @@ impl Session {
         self.try_rows(&format!("{} SET LOCAL enable_sort = on", Scan::Sequential.settings("SET LOCAL")))?;
         let expected = self.try_rows(query)?;
         for scan in [Scan::Index, Scan::IndexOnly] {
-            self.try_rows(&format!("{} SET LOCAL enable_sort = off", scan.settings("SET LOCAL")))?;
+            // Only dear rows can keep `min` and `max` from an aggregate.
+            let no_rival = "SET LOCAL enable_sort = off; SET LOCAL cpu_tuple_cost = 1000";
+            self.try_rows(&(scan.settings("SET LOCAL") + no_rival))?;
             self.try_explain("", query)?.assert_ordered();
             assert_same_lines(&format!("{query}\nfavouring {scan:?}"), &self.try_rows(query)?, &expected);
         }
