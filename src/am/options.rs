@@ -111,7 +111,7 @@ pub fn check_s(s: Option<usize>, format: &Format) {
 pub unsafe fn config_of(index: pg_sys::Relation, format: Format) -> Config {
     // SAFETY: `rd_options` is null or a copy of what `parse` returned.
     let options = unsafe { (*index).rd_options.cast::<Options>().as_ref() }.unwrap_or(&DEFAULTS);
-    // Release 0.1.0 let `ALTER INDEX` set a larger one.
+    // Release 0.1.0 took a larger one from `ALTER INDEX`, and for a `uuid` key.
     let s = options.s().map(|s| s.min(max_s(&format)));
     let is_time_first = options.dimension_order == DimensionOrder::TimeDuration as i32;
     let order = if is_time_first { DimensionOrder::TimeDuration } else { DimensionOrder::DurationTime };

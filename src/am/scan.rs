@@ -127,13 +127,16 @@ impl State {
         // SAFETY: by the caller's promise, and a query keeps no pointer into the scratch context.
         unsafe {
             self.index.grid.store.read_for((*scan).xs_snapshot);
-            self.scan.skips_marked = (*scan).ignore_killed_tuples;
+            let is_mvcc = (*(*scan).xs_snapshot).snapshot_type == pg_sys::SnapshotType::SNAPSHOT_MVCC;
+            // A worker that starts after a promotion may have the snapshot of a transaction that began before it.
+            let is_of_standby = is_mvcc && (*(*scan).xs_snapshot).takenDuringRecovery;
+            self.scan.skips_marked = (*scan).ignore_killed_tuples && !is_of_standby;
             self.scan.query.clear();
             self.index.settle(self.scratch.run(|| require(&self.index, &mut self.scan.query)));
             self.scratch.reset();
             super::serializable::lock_query(&self.index, &self.scan.query, (*scan).xs_snapshot);
             // Any other snapshot can see a new row that has taken over a copied TID.
-            if (*scan).numberOfKeys > 0 && (*(*scan).xs_snapshot).snapshot_type != pg_sys::SnapshotType::SNAPSHOT_MVCC {
+            if (*scan).numberOfKeys > 0 && !is_mvcc {
                 self.scan.query.doubt_all();
             }
             self.shared = parallel_scan_state(scan).map_or(self.shared, |shared| shared.cast());

@@ -50,6 +50,12 @@ impl Measure {
         !matches!(self.dimension, Dimension::Side(_))
     }
 
+    /// The side that it depends on, if that is just one.
+    pub fn only_side(&self) -> Option<Side> {
+        let Dimension::Side(side) = self.dimension else { return None };
+        (self.view.fallbacks[side as usize] != Fallback::OtherSide).then_some(side)
+    }
+
     /// The arguments that stand in for a NULL.
     pub fn arguments(&self) -> impl Iterator<Item = usize> {
         let argument = |fallback: Fallback| if let Fallback::Argument(number) = fallback { Some(number) } else { None };

@@ -153,7 +153,12 @@ fn value_of(input: Input, value: i128) -> Datum {
     }
     // SAFETY: it takes a text and an interval, and gives no NULL for the epoch.
     unsafe {
-        pg_sys::OidFunctionCall2Coll(pg_sys::F_EXTRACT_TEXT_INTERVAL.into(), Oid::INVALID, varlena_of(b"epoch"), interval)
+        pg_sys::OidFunctionCall2Coll(
+            pg_sys::F_EXTRACT_TEXT_INTERVAL.into(),
+            Oid::INVALID,
+            varlena_of(b"epoch"),
+            interval,
+        )
     }
 }
 

@@ -45,8 +45,8 @@ pub struct ScanSpec {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct TotalsSpec {
     pub aggregates: Vec<Aggregate>,
-    /// How many columns pass through it, before the aggregates.
-    pub carried: usize,
+    /// How many columns it reads. Its own row has them before the aggregates.
+    pub read: usize,
     pub is_grouped: bool,
 }
 

@@ -13,7 +13,7 @@ use crate::condition::Sums;
 use crate::pg::list::{items, list_of, palloc};
 use crate::pg::memory::Context;
 use pgrx::pg_guard;
-use pgrx::pg_sys::{self, CustomScanState, List, NodeTag, PlanState, TupleTableSlot};
+use pgrx::pg_sys::{self, CustomScanState, ExprContext, ExprState, List, NodeTag, PlanState, TupleTableSlot};
 use std::cell::RefCell;
 use std::ffi::CStr;
 use std::rc::Rc;
@@ -51,6 +51,8 @@ struct Node {
 
 struct Running {
     spec: TotalsSpec,
+    /// For each aggregate that has one.
+    arguments: Vec<*mut ExprState>,
     channel: Rc<RefCell<Channel>>,
     sums: Vec<Sums>,
     is_done: bool,
@@ -97,8 +99,15 @@ unsafe extern "C-unwind" fn begin(node: *mut CustomScanState, executor: *mut pg_
         let flags = flags & !(pg_sys::EXEC_FLAG_BACKWARD | pg_sys::EXEC_FLAG_MARK) as i32;
         (*own).child = pg_sys::ExecInitNode(child, executor, flags);
         (*node).custom_ps = list_of([(*own).child]);
-        let running =
-            Running { spec: load(plan), channel: Rc::default(), sums: Vec::new(), is_done: false, tallied: 0 };
+        let arguments = items((*plan).custom_exprs).map(|one| pg_sys::ExecInitExpr(one, node.cast())).collect();
+        let running = Running {
+            spec: load(plan),
+            arguments,
+            channel: Rc::default(),
+            sums: Vec::new(),
+            is_done: false,
+            tallied: 0,
+        };
         // A plan that was cached at another isolation level still adds up right, only from the table.
         if !is_serializable() {
             start_tallies((*own).child, &running.channel);
@@ -108,26 +117,30 @@ unsafe extern "C-unwind" fn begin(node: *mut CustomScanState, executor: *mut pg_
 }
 
 impl Running {
-    /// `row` is the child's: the carried columns, and then the argument of each aggregate that has one.
+    /// Adds the row that is the scan tuple of `context`. One that stands for a group has made-up values, on which an
+    /// argument could fail, so that is evaluated only where it is needed.
     #[inline]
-    unsafe fn add(&mut self, row: *mut TupleTableSlot) {
-        let (group, mut column) = (&mut self.channel.borrow_mut().sums, self.spec.carried);
+    unsafe fn add(&mut self, context: *mut ExprContext) {
+        let (group, mut arguments) = (&mut self.channel.borrow_mut().sums, self.arguments.iter());
         let rows = group.first().map_or(1, |all| all.count);
         self.tallied += if group.is_empty() { 0 } else { rows };
         for (number, (&aggregate, sums)) in self.spec.aggregates.iter().zip(&mut self.sums).enumerate() {
-            if aggregate == Aggregate::Rows {
+            let Some(&argument) = (aggregate != Aggregate::Rows).then(|| arguments.next()).flatten() else {
                 sums.count += rows;
                 continue;
+            };
+            if let Some(tallied) = group.get(number + 1).filter(|_| aggregate != Aggregate::CountOuter) {
+                sums.merge(tallied);
+                continue;
             }
-            // SAFETY: by the caller's promise, and the row has been taken apart.
-            let (value, is_null) = unsafe { (*(*row).tts_values.add(column), *(*row).tts_isnull.add(column)) };
-            column += 1;
-            match group.get(number + 1) {
-                _ if aggregate == Aggregate::CountOuter => sums.count += rows * u64::from(!is_null),
-                Some(tallied) => sums.merge(tallied),
-                None if is_null => {}
-                // SAFETY: the argument has the aggregate's type.
-                None => unsafe { aggregate.add(value, sums) },
+            let mut is_null = false;
+            // SAFETY: by the caller's promise, and the argument has the aggregate's type.
+            unsafe {
+                match pg_sys::ExecEvalExprSwitchContext(argument, context, &mut is_null) {
+                    _ if is_null => {}
+                    _ if aggregate == Aggregate::CountOuter => sums.count += rows,
+                    value => aggregate.add(value, sums),
+                }
             }
         }
         group.clear();
@@ -136,47 +149,42 @@ impl Running {
 
 #[pg_guard]
 unsafe extern "C-unwind" fn execute(node: *mut CustomScanState) -> *mut TupleTableSlot {
-    // SAFETY: as in `begin`. The scan slot has the carried columns, and then the state of each aggregate.
+    // SAFETY: as in `begin`. The scan slot has the child's columns, and then the state of each aggregate.
     unsafe {
         let (child, running) = ((*node.cast::<Node>()).child, &mut *(*node.cast::<Node>()).running);
         let (slot, plan) = (pg_sys::ExecClearTuple((*node).ss.ss_ScanTupleSlot), &(*node).ss.ps);
         if running.is_done {
             return std::ptr::null_mut();
         }
-        let (carried, memory) = (running.spec.carried, Context::existing((*plan.ps_ExprContext).ecxt_per_tuple_memory));
-        memory.reset();
+        let (read, context) = (running.spec.read, plan.ps_ExprContext);
+        let memory = Context::existing((*context).ecxt_per_tuple_memory);
+        (*context).ecxt_scantuple = pg_sys::ExecStoreVirtualTuple(slot);
         running.sums.clear();
         running.sums.resize(running.spec.aggregates.len(), Sums::NONE);
         loop {
+            memory.reset();
             let row = pg_sys::ExecProcNode(child);
             running.is_done = row.as_ref().is_none_or(|row| row.tts_flags & pg_sys::TTS_FLAG_EMPTY as u16 != 0);
             match running.is_done {
                 true if running.spec.is_grouped => return std::ptr::null_mut(),
-                true => break,
-                false if i32::from((*row).tts_nvalid) < (*(*row).tts_tupleDescriptor).natts => {
-                    pg_sys::slot_getallattrs(row)
-                }
+                true => break (*slot).tts_isnull.write_bytes(1, read),
+                false if ((*row).tts_nvalid as usize) < read => pg_sys::slot_getallattrs(row),
                 false => {}
             }
-            running.add(row);
+            (*slot).tts_values.copy_from_nonoverlapping((*row).tts_values, read);
+            (*slot).tts_isnull.copy_from_nonoverlapping((*row).tts_isnull, read);
+            running.add(context);
             // The node above gathers each group's parts.
             if running.spec.is_grouped {
-                (*slot).tts_values.copy_from_nonoverlapping((*row).tts_values, carried);
-                (*slot).tts_isnull.copy_from_nonoverlapping((*row).tts_isnull, carried);
                 break;
             }
         }
-        for (column, (aggregate, sums)) in (carried..).zip(running.spec.aggregates.iter().zip(&running.sums)) {
+        for (column, (aggregate, sums)) in (read..).zip(running.spec.aggregates.iter().zip(&running.sums)) {
             let state = memory.run(|| aggregate.state(sums));
             (*(*slot).tts_values.add(column), *(*slot).tts_isnull.add(column)) =
                 (state.unwrap_or(pg_sys::Datum::null()), state.is_none());
         }
-        pg_sys::ExecStoreVirtualTuple(slot);
-        if plan.ps_ProjInfo.is_null() {
-            return slot;
-        }
-        (*plan.ps_ExprContext).ecxt_scantuple = slot;
-        pg_sys::ExecProject(plan.ps_ProjInfo)
+        if plan.ps_ProjInfo.is_null() { slot } else { pg_sys::ExecProject(plan.ps_ProjInfo) }
     }
 }
 

@@ -121,7 +121,7 @@ impl Columns {
     }
 
     /// Page format 1 has a `uuid` as its hash.
-    pub(super) unsafe fn with(index: Relation, hashes_uuid: bool) -> Result<Self, &'static str> {
+    pub unsafe fn with(index: Relation, hashes_uuid: bool) -> Result<Self, &'static str> {
         // SAFETY: by the caller's promise; each position is below the number of such columns.
         let (mut types, included) = unsafe {
             let (searched, all) = ((*(*index).rd_index).indnkeyatts as usize, (*(*index).rd_index).indnatts as usize);

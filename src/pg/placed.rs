@@ -28,7 +28,10 @@ impl Placer {
 
     /// Whether different values may get the same number.
     fn is_rounding(self) -> bool {
-        matches!(self, Self::Numeric | Self::Network | Self::Scalar(Scalar::Uuid | Scalar::Interval))
+        matches!(
+            self,
+            Self::Numeric | Self::Network | Self::Scalar(Scalar::Uuid | Scalar::Interval | Scalar::TimeWithZone)
+        )
     }
 
     /// `value` is of the subtype.

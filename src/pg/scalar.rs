@@ -9,10 +9,6 @@ use crate::condition::{DAY, KeyKind, SECOND, float_of_word, float_word};
 use crate::grid::{Width, halves, wide};
 use pgrx::pg_sys::{self, Datum, Oid};
 
-/// A `timetz` keeps its zone, in seconds, below its time in UTC.
-const ZONE_BITS: u32 = 18;
-const ZONE_BIAS: i64 = 1 << (ZONE_BITS - 1);
-
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Scalar {
     /// A date, a timestamp, an `integer` or a `bigint`.
@@ -67,7 +63,7 @@ impl Scalar {
     }
 
     pub fn width(self) -> Width {
-        let compared = if matches!(self, Self::Uuid | Self::Interval) { 2 } else { 1 };
+        let compared = if matches!(self, Self::Uuid | Self::Interval | Self::TimeWithZone) { 2 } else { 1 };
         Width::Words { compared, carried: matches!(self, Self::Float4 | Self::Float8 | Self::Interval).into() }
     }
 
@@ -118,7 +114,7 @@ impl Scalar {
                         i64::from((&raw const (*value).zone).read_unaligned()),
                     )
                 };
-                [(time + zone * SECOND as i64) << ZONE_BITS | (zone + ZONE_BIAS), 0, 0]
+                [time + zone * SECOND as i64, zone, 0]
             }
             Self::Float4 => float(f32::from_bits(bits as u32).into(), narrow_float, (bits as u32).into()),
             Self::Float8 => float(f64::from_bits(bits), f64::to_bits, bits),
@@ -143,8 +139,8 @@ impl Scalar {
             Self::Enum | Self::Oid => (word as u32).into(),
             Self::Amount => word.into(),
             Self::TimeWithZone => {
-                let zone = (word & ((1 << ZONE_BITS) - 1)) - ZONE_BIAS;
-                palloc(TimeWithZone { time: (word >> ZONE_BITS) - zone * SECOND as i64, zone: zone as i32 }).into()
+                let zone = words[1] as i32;
+                palloc(TimeWithZone { time: word.wrapping_sub(i64::from(zone) * SECOND as i64), zone }).into()
             }
             Self::Float4 => ((narrow_float(float_of_word(word)) ^ words[1].cast_unsigned()) as i32).into(),
             Self::Float8 => (float_of_word(word).to_bits() ^ words[1].cast_unsigned()).into(),

@@ -203,7 +203,9 @@ impl Runs {
         let size = Entry::written_size(&self.format);
         if reader.end == reader.buffer.len() {
             reserve::check();
-            let count = (reader.unread.end - reader.unread.start).min((BUFFER_SIZE / size) as u64);
+            // Each process of a parallel build reads the runs of all.
+            let room = (BUFFER_SIZE / self.files.len() / size).max(1);
+            let count = (reader.unread.end - reader.unread.start).min(room as u64);
             if count == 0 {
                 return Ok(None);
             }

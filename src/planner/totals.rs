@@ -102,7 +102,7 @@ fn tallying(matcher: &Matcher, totals: &Totals, parameters: Option<Parameters>) 
     let division =
         Some(matcher.divide(&clauses)).filter(|division| division.filter.is_empty() && !division.is_covered)?;
     // Its kind is governed by the settings for index scans, but it visits the table as a bitmap scan does.
-    let Model { scan, bitmap, index_cost: in_index } = index.model(&division.uses, parameters, false);
+    let Model { scan, bitmap, index_cost: in_index, entries } = index.model(&division.uses, parameters, false);
     let (Costs { startup, total, rows }, constants) = (scan.costs(), index.cost_constants());
     let in_table = if bitmap.is_disabled() { total } else { total.min(bitmap.costs().total) } - in_index;
     let (visible, measures) = (table.all_visible_share(), quantities.iter().filter(|one| is_measure(one)).count());
@@ -112,7 +112,8 @@ fn tallying(matcher: &Matcher, totals: &Totals, parameters: Option<Parameters>) 
     let groups = grouped.iter().map(|column| column.distinct_values(table)).product::<f64>().min(visible * rows);
     let costs = Costs {
         startup,
-        total: (in_index - visible * rows * constants.index_entry + adding + (1.0 - visible) * in_table).max(startup),
+        total: (in_index - visible * entries * constants.index_entry + adding + (1.0 - visible) * in_table)
+            .max(startup),
         rows: (groups + (1.0 - visible) * rows).round().max(1.0),
     };
     let task = Task::Totals(inputs, grouped);

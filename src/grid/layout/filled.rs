@@ -58,7 +58,10 @@ impl<'a> Filler<'a> {
     /// A guess at the entries in a cell, from a stretch in the middle.
     pub fn entries_per_cell(&self, entries: &[Entry]) -> usize {
         let length = entries.len().min(4096);
-        self.cell_size(&entries[(entries.len() - length) / 2..][..length])
+        let stretch = &entries[(entries.len() - length) / 2..][..length];
+        // The dictionaries of a whole stretch can take a page by themselves.
+        let first = self.config.format.packs_words().then(|| self.next_cell(stretch)).filter(|&first| first < length);
+        first.unwrap_or_else(|| self.cell_size(stretch))
     }
 
     /// Plans one slab, and reorders `entries`, which come sorted by time, to match.

@@ -53,8 +53,10 @@ fn value(source: &mut Source, width: Width) -> Option<Stored> {
     Some(value).filter(|_| source.rng.u8(..10) > 0)
 }
 
+type Test = Box<dyn Fn(Option<Stored>) -> bool>;
+
 /// A condition on a column, and the same as a test of its value.
-fn demand(source: &mut Source, width: Width) -> (Demand, Box<dyn Fn(Option<Stored>) -> bool>) {
+fn demand(source: &mut Source, width: Width) -> (Demand, Test) {
     let Width::Words { compared, .. } = width else {
         let (windows, test) = source.condition();
         let test = move |value| test(if let Some(Stored::Range(period)) = value { period } else { Period::Null });

@@ -36,7 +36,9 @@ pub struct Totals {
     /// What passes through the count scan, with the labels of the `GROUP BY`.
     carried: *mut PathTarget,
     calls: Vec<*mut pg_sys::Aggref>,
-    arguments: Vec<Node>,
+    arguments: *mut List,
+    /// What the count scan reads: the carried expressions, and then the columns of the arguments.
+    read: Vec<Node>,
 }
 
 /// `expressions` is a list of them. Gives their aggregates, and the columns outside those.
@@ -138,13 +140,18 @@ impl Grouping {
                 }
                 aggregates.push(aggregate);
                 inputs.push(input);
-                arguments.extend(argument);
+                arguments.extend(argument.map(|argument| argument.0));
             }
             let grouped = aggregates_and_columns((*carried).exprs).filter(|&column| table.is_read_by(column)).collect();
-            let count = items::<pg_sys::Node>((*carried).exprs).len();
-            let spec = TotalsSpec { aggregates, carried: count, is_grouped: !query.groupClause.is_null() };
+            let (arguments, mut read) = (list_of(arguments), items((*carried).exprs).map(Node).collect::<Vec<_>>());
+            let count = read.len();
+            for column in aggregates_and_columns(arguments) {
+                read.extend((!read.contains(&column)).then_some(column));
+            }
+            let is_grouped = !query.groupClause.is_null();
+            let spec = TotalsSpec { aggregates, read: read.len(), is_grouped };
             let calls = calls.iter().map(|call| call.0.cast()).collect();
-            (count == 0 || spec.is_grouped).then_some(Totals {
+            (count == 0 || is_grouped).then_some(Totals {
                 table,
                 spec,
                 inputs,
@@ -152,17 +159,17 @@ impl Grouping {
                 carried,
                 calls,
                 arguments,
+                read,
             })
         }
     }
 
-    /// What the count scan reads: its columns and arguments, from `scans`, which together give the table's rows.
+    /// What the count scan reads, from `scans`, which together give the table's rows.
     fn below_count(self, totals: &Totals, scans: &[Path], join: Option<(Join, Relids)>) -> Option<Path> {
         let (root, table, workers) = (self.root, totals.table, scans.iter().map(|scan| scan.workers()).max()?);
         // SAFETY: the new nodes live in the planner's memory.
         unsafe {
-            let wanted: Vec<Node> =
-                items((*totals.carried).exprs).map(Node).chain(totals.arguments.iter().copied()).collect();
+            let wanted = &totals.read;
             let target_of = |nodes: &[Node]| {
                 let target = pg_sys::create_empty_pathtarget();
                 (*target).exprs = list_of(nodes.iter().map(|node| node.0));
@@ -187,14 +194,14 @@ impl Grouping {
                 }
             };
             if let Some((join, outer)) = join {
-                return Some(project(join.nested_loop(append(scans, outer.0))?, &wanted));
+                return Some(project(join.nested_loop(append(scans, outer.0))?, wanted));
             }
             let in_own_terms = |scan: &Path| {
                 let leaf = scan.table()?;
                 Some(project(*scan, &wanted.iter().map(|&node| leaf.own_form(node, table)).collect::<Vec<_>>()))
             };
             let all = append(&scans.iter().map(in_own_terms).collect::<Option<Vec<_>>>()?, std::ptr::null_mut());
-            (*all.path).pathtarget = target_of(&wanted);
+            (*all.path).pathtarget = target_of(wanted);
             Some(all)
         }
     }
@@ -214,12 +221,14 @@ impl Grouping {
         // SAFETY: the new nodes live in the planner's memory. These are the steps of the server's own partial aggregation.
         unsafe {
             let (row, result) = (pg_sys::copy_pathtarget(totals.carried), (*self.output).reltarget);
+            let mut scanned: Vec<*mut pg_sys::Node> = totals.read.iter().map(|node| node.0).collect();
             for &call in &totals.calls {
                 let call = palloc(*call);
                 if !is_last {
                     pg_sys::mark_partial_aggref(call, AggSplit::AGGSPLIT_INITIAL_SERIAL);
                 }
                 pg_sys::add_column_to_pathtarget(row, call.cast(), 0);
+                scanned.push(call.cast());
             }
             let (below, operator) = (child.costs(), pg_sys::cpu_operator_cost);
             let (rows, target) = (if spec.is_grouped { below.rows } else { 1.0 }, if is_last { result } else { row });
@@ -240,7 +249,8 @@ impl Grouping {
                 disabled_nodes: (*child.path).disabled_nodes,
                 ..Default::default()
             };
-            let (custom_paths, custom_private) = (list_of([child.path]), list_of([stored(spec), (*row).exprs]));
+            let (custom_paths, custom_private) =
+                (list_of([child.path]), list_of([stored(spec), list_of(scanned), totals.arguments]));
             let mut path: *mut pg_sys::Path =
                 palloc(pg_sys::CustomPath { path, custom_paths, custom_private, methods, ..Default::default() }).cast();
             if workers > 0 {
@@ -260,12 +270,25 @@ impl Grouping {
             let (into, target, groups) = (&raw mut costs, (*self.output).reltarget, self.groups(totals));
             pg_sys::ffi::pg_guard_ffi_boundary(|| get_agg_clause_costs(root, split, into));
             let add = |below: *mut pg_sys::Path, strategy: AggStrategy::Type| {
-                let path =
-                    pg_sys::create_agg_path(root, self.output, below, target, strategy, split, clause, having, into, groups);
+                let path = pg_sys::create_agg_path(
+                    root,
+                    self.output,
+                    below,
+                    target,
+                    strategy,
+                    split,
+                    clause,
+                    having,
+                    into,
+                    groups,
+                );
                 pg_sys::add_path(self.output, path.cast());
             };
             if clause.is_null() {
-                return add(partial, if totals.spec.is_grouped { AggStrategy::AGG_SORTED } else { AggStrategy::AGG_PLAIN });
+                return add(
+                    partial,
+                    if totals.spec.is_grouped { AggStrategy::AGG_SORTED } else { AggStrategy::AGG_PLAIN },
+                );
             }
             if pg_sys::grouping_is_hashable(clause) {
                 add(partial, AggStrategy::AGG_HASHED);

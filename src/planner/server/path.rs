@@ -232,6 +232,8 @@ pub struct Model {
     pub bitmap: Path,
     /// The part of each that is spent in the index.
     pub index_cost: f64,
+    /// How many entries that was charged for.
+    pub entries: f64,
 }
 
 impl TableIndex {
@@ -248,6 +250,7 @@ impl TableIndex {
                 scan: Path { root, path: scan.cast() },
                 bitmap: Path { root, path: bitmap.cast() },
                 index_cost: (*scan).indextotalcost,
+                entries: (*scan).indexselectivity * self.table.tuples(),
             }
         }
     }

@@ -3,7 +3,7 @@
 use super::reader::{Node, Reader};
 use super::table::{Restriction, Table};
 use crate::executor::{Expressions, SCAN_METHODS, ScanSpec, TOTALS_METHODS, stored};
-use crate::pg::list::{items, list_of, pair, palloc};
+use crate::pg::list::{items, list_of, palloc};
 use pgrx::pg_sys::{self, CustomScan, List, NodeTag, Plan};
 
 fn clauses(restrictions: &[Restriction]) -> *mut List {
@@ -35,17 +35,18 @@ pub unsafe fn scan_plan(
 /// The arguments are those that the planner passes for the path of a count scan.
 pub unsafe fn totals_plan(path: *mut pg_sys::CustomPath, targets: *mut List, children: *mut List) -> *mut Plan {
     // The node scans a row of its columns and aggregates, from which the executor projects the targets.
-    // SAFETY: the path has its spec, and the expressions of that row.
-    let (spec, columns): (_, Vec<_>) = unsafe {
-        let [spec, row] =
-            pair((*path).custom_private).expect("`add_totals` made the path").map(|list| list.cast::<List>());
+    // SAFETY: the path has its spec, the expressions of that row, and the arguments of the aggregates.
+    let (spec, columns, arguments): (_, Vec<_>, _) = unsafe {
+        let mut lists = items::<List>((*path).custom_private);
+        let [spec, row, arguments] = std::array::from_fn(|_| lists.next().expect("`add_totals` made the path"));
         let entry = |(number, expression)| pg_sys::makeTargetEntry(expression, number, std::ptr::null_mut(), false);
-        (spec, (1..).zip(items(row)).map(entry).collect())
+        (spec, (1..).zip(items(row)).map(entry).collect(), arguments)
     };
     let mut scan = CustomScan {
         custom_plans: children,
         custom_scan_tlist: list_of(columns),
         custom_private: spec,
+        custom_exprs: arguments,
         methods: &TOTALS_METHODS.0,
         ..Default::default()
     };

@@ -58,6 +58,7 @@ impl Node {
     node_kinds! {
         as_constant: Const = T_Const;
         as_variable: Var = T_Var;
+        as_parameter: Param = T_Param;
         as_relabelling: RelabelType = T_RelabelType;
         as_function: FuncExpr = T_FuncExpr;
         as_operator: OpExpr = T_OpExpr;
@@ -128,6 +129,11 @@ impl Node {
         };
         matches!(base.tag(), NodeTag::T_Const | NodeTag::T_Param | NodeTag::T_SQLValueFunction)
             || base.as_function().is_some_and(is_now)
+    }
+
+    /// Whether it takes a parameter that another part of the plan, such as a subquery, has to work out.
+    fn is_computed(self) -> bool {
+        self.without_offsets().0.as_parameter().is_some_and(|one| one.paramkind != pg_sys::ParamKind::PARAM_EXTERN)
     }
 
     fn call(self) -> Option<Call> {
@@ -256,8 +262,11 @@ impl Reader {
         self.stored.key_count
     }
 
+    /// Whether it is a column of the table, whose values the index can give.
     pub fn is_returned(&self, column: usize) -> bool {
-        self.stored.others()[column].is_returned()
+        // SAFETY: the array has an element for each column, which is zero for an expression.
+        let is_column = unsafe { *self.index.info().indexkeys.add(self.stored.position(column)) } > 0;
+        is_column && self.stored.others()[column].is_returned()
     }
 
     /// The measure that `node` is or, with `is_for_order`, that it rises with.
@@ -267,13 +276,15 @@ impl Reader {
         let is_rising =
             |scales: Vec<usize>| is_for_order && scales.iter().all(|&scale| self.argument(scale).is_plain_scale());
         // These are evaluated whether or not a row needs them, and are the same for the whole query.
-        let is_harmless = |argument: usize| self.argument(argument).is_harmless();
+        let is_harmless =
+            |argument: usize| self.argument(argument).is_harmless() && !self.argument(argument).is_computed();
         (scales.is_none_or(is_rising) && measure.arguments().all(is_harmless)).then_some(measure)
     }
 
-    /// The start and the end that `measure` is taken of.
+    /// The start and the end that `measure` is taken of. One that the query does not read must not be evaluated, so the other
+    /// stands for it.
     pub fn sides_of(&self, measure: &Measure) -> impl Iterator<Item = Node> {
-        Side::BOTH.into_iter().filter_map(|side| {
+        measure.only_side().map_or(Side::BOTH, |side| [side; 2]).into_iter().filter_map(|side| {
             let wanted = if measure.view.is_bare[side as usize] { Column::Bare(side) } else { Column::Side(side) };
             self.columns.iter().find(|(_, column)| *column == wanted).map(|&(node, _)| node)
         })

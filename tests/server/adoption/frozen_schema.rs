@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use postgres::error::SqlState;
 
-use super::{in_checkout, is_freezing};
+use super::{in_checkout, is_freezing, read};
 use crate::fixtures::bookings;
 use crate::harness::{Database, Scan, Server, output_of};
 
@@ -24,7 +24,8 @@ fn extension_dir(db: &Database) -> PathBuf {
 
 /// Installs a frozen script under a version name of its own, as the real name may be taken by
 /// the script under test, and relabels it by an empty upgrade.
-fn install_frozen(db: &Database, version: &str, script: &str) {
+pub fn install_released(db: &Database, version: &str) {
+    let script = read(&format!("tests/fixtures/schema/rd_index--{version}.sql"));
     let alias = format!("frozen{}", db.name.replace('_', ""));
     let install = extension_dir(db).join(format!("rd_index--{alias}.sql"));
     let relabel = extension_dir(db).join(format!("rd_index--{alias}--{version}.sql"));
@@ -56,7 +57,7 @@ fn every_released_schema_upgrades_to_that_of_a_fresh_install() {
         let name = path.file_stem().unwrap().to_str().unwrap();
         let version = name.strip_prefix("rd_index--").unwrap();
         let upgraded = Database::without_extension(Server::shared());
-        install_frozen(&upgraded, version, &fs::read_to_string(&path).unwrap());
+        install_released(&upgraded, version);
         upgraded.run("ALTER EXTENSION rd_index UPDATE");
 
         let found = schema(&upgraded);
@@ -73,11 +74,7 @@ fn every_released_schema_upgrades_to_that_of_a_fresh_install() {
 #[test]
 fn the_first_schema_serves_under_today_s_library_until_it_is_updated() {
     let db = Database::without_extension(Server::shared());
-    install_frozen(
-        &db,
-        "0.1.0",
-        &fs::read_to_string(in_checkout("tests/fixtures/schema/rd_index--0.1.0.sql")).unwrap(),
-    );
+    install_released(&db, "0.1.0");
     bookings::create(&db, 5000);
     db.run(&bookings::create_index("room, period", ""));
     db.run("CREATE TABLE trips (started_at timestamp, ended_at timestamp)");

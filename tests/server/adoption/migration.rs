@@ -90,7 +90,10 @@ fn the_manuals_query_replaces_each_gist_index_or_says_why_not() {
     assert_eq!(conflict.constraint(), Some("Apart"));
 
     // No reason is a false alarm. Our class for `inet` has the name of GiST's, but not its operators.
-    db.fails("ALTER TABLE t ADD EXCLUDE USING rdindex (host inet_ops WITH &&, valid WITH &&)", &SqlState::WRONG_OBJECT_TYPE);
+    db.fails(
+        "ALTER TABLE t ADD EXCLUDE USING rdindex (host inet_ops WITH &&, valid WITH &&)",
+        &SqlState::WRONG_OBJECT_TYPE,
+    );
     let with_word_changed = db.rows(&format!(
         "SELECT replace(pg_get_indexdef(name::regclass), 'USING gist', 'USING rdindex')
          FROM ({query}) listed WHERE reason <> 'WITHOUT OVERLAPS' AND name <> 'networks'"

@@ -80,3 +80,15 @@ fn an_included_column_has_no_say_in_a_constraint() {
     );
     assert_eq!(db.rows("SELECT * FROM stays ORDER BY period"), ["1|[1,5)", "1|[5,9)"]);
 }
+
+/// Dictionaries of all these values would take a page by themselves.
+#[test]
+fn a_few_hundred_wide_values_leave_cells_full() {
+    let db = Database::fresh();
+    db.run(
+        "CREATE TABLE t AS SELECT n / 20 AS key, int4range(n, n + 1) AS period,
+             md5((n % 256)::text)::uuid AS a, md5((n % 256 + 999)::text)::uuid AS b FROM generate_series(1, 20000) n;
+         CREATE INDEX t_idx ON t USING rdindex (key, period) INCLUDE (a, b)",
+    );
+    assert!(db.value::<u32>("SELECT pg_relation_size('t_idx') / 20000") < 60);
+}

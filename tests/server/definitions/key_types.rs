@@ -232,3 +232,19 @@ fn an_argument_of_another_type_is_not_rounded_to_the_column() {
         }
     }
 }
+
+/// `AT TIME ZONE` gives offsets that no literal can have.
+#[test]
+fn a_time_keeps_any_zone() {
+    let db = Database::fresh();
+    let time = |number: &str| {
+        format!("(timetz '00:00+00' + {number} * interval '1 min') AT TIME ZONE (interval '40 h' * ({number} % 3 - 1))")
+    };
+    let rows = format!("SELECT id, {} AS at, int4range(1, 2) AS period FROM generate_series(1, 100) id", time("id"));
+    build_and_grow(&db, &rows, "(at, period)");
+    for number in ["1", "2", "3"] {
+        let query = |operator| format!("SELECT at FROM t WHERE at {operator} {}", time(number));
+        assert_eq!(db.assert_same_rows(&query("="), Scan::RETURNING), 1);
+        assert!(db.assert_same_rows(&query(">="), Scan::RETURNING) > 25);
+    }
+}

@@ -118,3 +118,12 @@ fn a_repeated_uuid_costs_little_more_than_an_integer() {
     let [by_number, by_item] = ["by_number", "by_item"].map(|index| info(&db, index, "cells"));
     assert!(by_item * 2 <= by_number * 3, "{by_item} cells with a uuid, {by_number} with an integer");
 }
+
+#[test]
+fn an_s_that_suited_a_hashed_uuid_is_taken_and_lowered() {
+    let db = Database::fresh();
+    db.run("CREATE TABLE t (room uuid, period int4range)");
+    db.run("CREATE INDEX t_idx ON t USING rdindex (room, period) WITH (s = 256); ALTER INDEX t_idx SET (s = 255)");
+    assert_eq!(info(&db, "t_idx", "s"), 192);
+    db.fails("ALTER INDEX t_idx SET (s = 257)", &postgres::error::SqlState::INVALID_PARAMETER_VALUE);
+}

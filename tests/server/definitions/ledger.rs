@@ -69,5 +69,8 @@ pub fn assert_sound(db: &Session) {
         let query = format!("SELECT id FROM ledger WHERE {condition}");
         assert!(db.assert_same_rows(&query, Scan::FETCHING) > 0, "{query} finds nothing");
     }
-    db.assert_same_rows("SELECT id, item, term, valid, recorded FROM ledger WHERE int8range(id, id + 5) && '(,)'", &[Scan::IndexOnly]);
+    db.assert_same_rows(
+        "SELECT id, item, term, valid, recorded FROM ledger WHERE int8range(id, id + 5) && '(,)'",
+        &[Scan::IndexOnly],
+    );
 }

@@ -51,8 +51,8 @@ fn the_second_range_prunes_the_versions_of_one_item() {
     ledger::create(&db);
     // Each correction replaces the one before, for the same time of validity.
     let rows = "SELECT id, 1 AS item, tstzrange(hour(0), hour(24)) AS valid,
-                       tstzrange(hour(id), hour(nullif(id, 20000) + 1)) AS recorded
-                FROM generate_series(1, 20000) id";
+                       tstzrange(hour(id), hour(nullif(id, 40000) + 1)) AS recorded
+                FROM generate_series(1, 40000) id";
     build_and_grow(&db, rows, "(item, valid, recorded)");
     let versions = "SELECT id FROM t WHERE item = 1 AND valid @> hour(5)";
     for state in ["grown", "rebuilt"] {

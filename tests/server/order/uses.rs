@@ -181,3 +181,16 @@ fn a_policy_hides_rows_from_the_order() {
     db.run("SET enable_sort = off");
     assert_same_lines(query, &db.rows(query), &expected);
 }
+
+#[test]
+fn an_order_by_the_start_does_not_run_the_function_of_the_end() {
+    let db = create("period", "", 500);
+    db.run(
+        "CREATE FUNCTION end_of(started_at timestamptz, room int) RETURNS timestamptz LANGUAGE plpgsql IMMUTABLE
+             AS 'BEGIN RETURN started_at + room * interval ''1 h''; END';
+         REVOKE EXECUTE ON FUNCTION end_of FROM PUBLIC",
+    );
+    spans::index(&db, "tstzrange(started_at, end_of(started_at, room))", "");
+    db.run("SET ROLE pg_read_all_data");
+    assert_eq!(db.assert_same_order("SELECT started_at FROM spans ORDER BY 1 LIMIT 100").len(), 100);
+}

@@ -67,7 +67,9 @@ fn an_overlap_join_is_totalled_for_each_outer_row() {
             }
         }
     }
-    db.assert_same_totals("SELECT count(*) FROM spans a JOIN spans b ON a.period && b.period WHERE a.id < 40");
+    db.assert_same_totals(
+        "SELECT count(*) FROM spans a JOIN spans b ON a.period && b.period WHERE a.room = 3 AND a.id < 400",
+    );
     db.assert_same_totals(&format!(
         "SELECT {TOTALS} FROM shifts JOIN spans ON period && during WHERE shift % 1000 > 2000"
     ));

@@ -142,3 +142,29 @@ fn once_a_counted_column_may_be_null() {
     db.run("VACUUM spans");
     assert_eq!(db.rows("EXECUTE q"), ["1990"]);
 }
+
+#[test]
+fn a_key_that_is_a_cast_of_the_column_keeps_its_groups() {
+    let db = create("(room::oid), period", "", 2000);
+    let query = "SELECT room, count(*) FROM spans WHERE period && '(,)' GROUP BY 1";
+    assert_eq!(db.assert_same_outcome(query), Ok(11));
+}
+
+#[test]
+fn a_stand_in_for_null_fails_only_where_a_row_needs_it() {
+    let db = create("period", "", 10);
+    db.run(
+        "CREATE TABLE days AS SELECT day AS first, day + 4 AS last FROM generate_series(1, 2000) n, LATERAL (SELECT date '2020-01-01' + n) d (day);
+         CREATE INDEX ON days USING rdindex (first, last)",
+    );
+    db.run("VACUUM ANALYZE days");
+    let open_ended = "SELECT sum(coalesce(last, 'infinity') - coalesce(first, '-infinity')) FROM days";
+    assert_eq!(db.assert_same_totals(open_ended), ["8000"]);
+    let several = "coalesce(last, (SELECT first FROM days))";
+    for query in [
+        format!("SELECT sum({several} - first), count(*) FROM days"),
+        format!("SELECT * FROM days ORDER BY {several} LIMIT 1"),
+    ] {
+        assert_eq!(db.assert_same_outcome(&query), Ok(1));
+    }
+}

@@ -75,6 +75,14 @@ fn assert_standby_keeps_deleted_rows(setting: &str, options: &str, act: impl FnO
     act(&db);
     standby.catch_up_with(&primary);
     assert_eq!(reader.compare_in_transaction(LOOK_UP, Scan::RETURNING).unwrap(), 40);
+
+    // A worker that starts after a promotion has that snapshot too.
+    standby.promote();
+    let forced = if primary.installation.major_version == 15 { "force_parallel_mode" } else { "debug_parallel_query" };
+    reader.run(&Scan::Index.settings("SET"));
+    reader.run(&format!("SET max_parallel_workers_per_gather = 1; SET {forced} = on"));
+    assert_eq!(reader.executed_plan(LOOK_UP).root["Workers Launched"], 1);
+    assert_eq!(reader.rows(LOOK_UP).len(), 40);
 }
 
 #[test]
