@@ -68,3 +68,8 @@ fn migrating() {
 fn operations() {
     run_examples("docs/operations.md");
 }
+
+#[test]
+fn troubleshooting() {
+    run_examples("docs/troubleshooting.md");
+}
