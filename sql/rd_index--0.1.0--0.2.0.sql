@@ -1,5 +1,10 @@
 \echo Use "ALTER EXTENSION rd_index UPDATE" to load this file. \quit
 
+-- The library of 0.1.0 would misread the operators below. It has no function of this name, so it fails instead.
+
+CREATE OR REPLACE FUNCTION rdindex_handler(internal) RETURNS index_am_handler
+    AS 'MODULE_PATHNAME', 'rdindex_handler_2' LANGUAGE c STRICT;
+
 -- Dates and times, as keys or as a start and an end.
 
 CREATE OPERATOR FAMILY datetime_ops USING rdindex;

@@ -3,7 +3,7 @@
 -- The access method
 
 CREATE FUNCTION rdindex_handler(internal) RETURNS index_am_handler
-    AS 'MODULE_PATHNAME', 'rdindex_handler' LANGUAGE c STRICT;
+    AS 'MODULE_PATHNAME', 'rdindex_handler_2' LANGUAGE c STRICT;
 COMMENT ON FUNCTION rdindex_handler(internal) IS 'handler of the rdindex access method';
 
 CREATE ACCESS METHOD rdindex TYPE INDEX HANDLER rdindex_handler;

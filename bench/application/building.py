@@ -29,6 +29,12 @@ def on_all_cores(action: Callable[[Item], object], items: Iterable[Item]) -> Non
         list(pool.map(action, items))
 
 
+def settle(tables: Iterable[Table]) -> None:
+    """Vacuums tables that were filled side by side, when each load held back the other's vacuum."""
+    for table in tables:
+        table.session.run(f"VACUUM (FREEZE) {table.name}")
+
+
 def build_all(wanted: Iterable[tuple[Table, Index]]) -> None:
     """Leaves out of `Table.builds` the definitions that rdindex refuses."""
     missing = {(t.name, index): (t, index) for t, index in wanted if index not in t.builds}

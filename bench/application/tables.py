@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from enum import Enum
 
-from bench.application.building import on_all_cores
+from bench.application.building import on_all_cores, settle
 from bench.application.stage import Stage
 from bench.indexes import Table
 
@@ -63,7 +63,9 @@ class Tables(ExitStack):
         return self._made[self._layout(as_range, with_open_rows)]
 
     def make(self, layouts: Iterable[Layout]) -> None:
-        on_all_cores(self._make, {self._layout(*layout) for layout in layouts} - set(self._made))
+        missing = {self._layout(*layout) for layout in layouts} - set(self._made)
+        on_all_cores(self._make, missing)
+        settle(self._made[layout] for layout in missing)
 
     def _layout(self, as_range: bool, with_open_rows: bool) -> Layout:
         return as_range, self.always_open or (with_open_rows and self._has_open_rows)

@@ -12,6 +12,7 @@ mod parallel_build;
 mod scan;
 mod serializable;
 mod tuple;
+mod tuple_buffer;
 mod vacuum;
 mod validate;
 

@@ -100,10 +100,15 @@ pub unsafe fn s_of(options: *const pg_sys::bytea) -> Option<usize> {
     unsafe { options.cast::<Options>().as_ref() }?.s()
 }
 
-/// `parse` does not know the columns, on which the greatest `s` depends.
-pub fn check_s(s: Option<usize>, format: &Format) {
-    if let Some(s) = s.filter(|&s| s > max_s(format)) {
-        Error::PageSize { s, most: max_s(format) }.raise();
+/// `parse` does not know the columns, on which the greatest `s` depends. One that only `earlier` has room for is lowered.
+pub fn check_s(s: Option<usize>, format: &Format, earlier: Option<Format>) {
+    let most = max_s(format);
+    match s.filter(|&s| s > most) {
+        Some(s) if earlier.is_some_and(|earlier| s <= max_s(&earlier)) => {
+            pgrx::notice!("option \"s\" is {s}, but a build uses {most} for an index with these columns")
+        }
+        Some(s) => Error::PageSize { s, most }.raise(),
+        None => {}
     }
 }
 

@@ -4,7 +4,8 @@ use super::batch::Batch;
 use super::conditions::require_keys;
 use super::ordered::{Ordered, Reading, Sides};
 use super::parallel::SharedScan;
-use super::tuple::{TupleBuffer, column_datum, form};
+use super::tuple::{column_datum, form};
+use super::tuple_buffer::TupleBuffer;
 use crate::condition::{Group, Order, Tally};
 use crate::grid::{self, Matches, Query, Scan, Tid};
 use crate::pg::buffers::Purpose;
@@ -22,8 +23,8 @@ struct State {
     /// Whether one of our plan nodes runs it.
     is_ours: bool,
     batch: Batch,
-    /// `None` where each tuple is formed anew.
-    tuple: Option<TupleBuffer>,
+    /// `None` where each tuple is formed anew, or none is wanted.
+    tuple: Option<Box<TupleBuffer>>,
     visibility: Option<Visibility>,
     ordered: Option<Box<Ordered>>,
     /// Null unless the scan is parallel.
@@ -62,7 +63,7 @@ pub unsafe extern "C-unwind" fn begin(
         let (index, context) = (Index::open(relation, Purpose::Query), Context::new(c"rdindex scan"));
         let scan = pg_sys::RelationGetIndexScan(relation, key_count, order_by_count);
         let state = State {
-            tuple: TupleBuffer::suits(&index.columns).then(TupleBuffer::default),
+            tuple: None,
             index,
             scan: Scan::default(),
             is_started: false,
@@ -153,11 +154,11 @@ impl State {
     /// `scan` owns this state, in which the tuple stays until the next call.
     #[inline(always)]
     unsafe fn return_ready_row(&mut self, scan: IndexScanDesc) -> bool {
-        let (batch, width) = (&self.batch, self.index.grid.config.format.key_count);
+        let (batch, width) = (&self.batch, self.index.grid.config.format.word_count());
+        let words = batch.words.get(batch.next * width..(batch.next + 1) * width).unwrap_or_default();
         let (tid, tuple): (Tid, _) = match (batch.found.get(batch.next), &mut self.tuple, batch.tids.get(batch.next)) {
-            (Some(found), Some(tuple), _) if found.is_settled && tuple.is_laid_out_for(found.tag) => {
-                let keys = batch.words.get(batch.next * width..(batch.next + 1) * width).unwrap_or_default();
-                (found.tid(), tuple.fill(keys, found.extent))
+            (Some(found), Some(tuple), _) if found.is_settled && tuple.is_laid_out_for(found.tag, words) => {
+                (found.tid(), tuple.fill(words, found.extent))
             }
             (.., Some(&tid)) => (tid, std::ptr::null_mut()),
             _ => return false,
@@ -182,19 +183,19 @@ impl State {
     /// it has returned it. `scan` owns this state.
     unsafe fn prepare_next_entry(&mut self, scan: IndexScanDesc) -> bool {
         let (batch, visibility) = (&mut self.batch, self.visibility.as_mut().expect("entries were taken with it"));
-        let found = &mut batch.found[batch.next];
+        let (found, width) = (&mut batch.found[batch.next], self.index.grid.config.format.word_count());
+        let words = &batch.words[batch.next * width..][..width];
         match (if found.is_settled { Row::Visible(()) } else { visibility.look_up(found.tid(), drop) }, &mut self.tuple)
         {
             (Row::Visible(()), Some(tuple)) => {
                 found.is_settled = true;
-                tuple.lay_out(found.tag, &self.index.columns);
+                tuple.lay_out(found.tag, words, &self.index.columns);
             }
             (Row::Visible(()), None) => {
-                let (found, width) = (*found, self.index.grid.config.format.word_count());
+                let found = *found;
                 // SAFETY: by the caller's promise, and the server is done with the last tuple.
                 unsafe {
                     self.scratch.reset();
-                    let words = &batch.words[batch.next * width..][..width];
                     let tuple = self.scratch.run(|| form(&self.index, &found, words, batch.cell));
                     self.hand_out(scan, found.tid(), tuple);
                 }
@@ -220,11 +221,13 @@ impl State {
             }
             if self.visibility.is_none() && ((*scan).xs_want_itup || tally.is_some() || self.ordered.is_some()) {
                 self.visibility = Some(Visibility::new(scan, self.context));
+                self.tuple = (*scan).xs_want_itup.then(|| TupleBuffer::new(&self.index.columns)).flatten();
             }
             (*scan).xs_want_itup
         };
         self.finish_batch();
         let Self { index, scan: grid_scan, batch, visibility, .. } = self;
+        visibility.iter_mut().for_each(Visibility::between_cells);
         if let (Some(ordered), Some(visibility)) = (&mut self.ordered, visibility.as_mut()) {
             let mut reading = Reading { index, scan: grid_scan, visibility, is_index_only, context: self.context };
             let Some(item) = index.settle(ordered.next(&mut reading)) else { return false };

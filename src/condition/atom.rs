@@ -364,6 +364,9 @@ impl Atom {
                     scales.iter().for_each(|&(argument, _)| visit(argument, Role::Other));
                 }
             }
+            Self::Range { operator: RangeOperator::Contains, quantifier: Quantifier::One, argument, .. } => {
+                visit(argument, Role::Instant)
+            }
             Self::Order { offset: Some(Offset { argument, .. }), .. } | Self::Range { argument, .. } => {
                 visit(argument, Role::Other)
             }

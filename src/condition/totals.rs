@@ -8,6 +8,9 @@ use crate::grid::{Entry, Matches, Place, Result, Schema, Selection, Shapes};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
+/// Finding so many entries of a cell that have the same keys costs about as much as taking them one by one.
+const LARGE_GROUP: usize = 16;
+
 /// What an aggregate takes of each row.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Quantity {
@@ -205,12 +208,28 @@ impl Tally {
         unreadable.iter().for_each(|unreadable| rest.remove(unreadable));
         if !rest.is_empty() && self.grouped.is_empty() {
             self.only_group()?;
-            self.add_alike(&matches.only(&rest));
+            self.add_alike(&matches.only(&rest), 0);
         } else if !rest.is_empty() {
             self.tidy();
+            self.add_large_groups(matches, &mut rest)?;
             self.add_each(&matches.only(&rest))?;
         }
         Ok(unreadable)
+    }
+
+    /// Takes one group after another out of `rest`, until they turn out to be small.
+    fn add_large_groups(&mut self, matches: &Matches<'_>, rest: &mut Selection) -> Result<()> {
+        let ((mut words, mut key), mut small) = (std::mem::take(&mut self.scratch), 0);
+        while small < 2
+            && let Some((tag, alike)) = matches.only(rest).like_first(&self.grouped, &mut words)
+        {
+            let (number, members) = (self.group_of(tag, &words, &mut key)?, matches.only(&alike));
+            self.add_alike(&members, number);
+            small += usize::from(members.count() < LARGE_GROUP);
+            rest.remove(&alike);
+        }
+        self.scratch = (words, key);
+        Ok(())
     }
 
     fn unreadable(&self, matches: &Matches<'_>) -> Option<Selection> {
@@ -229,10 +248,10 @@ impl Tally {
         found
     }
 
-    /// Into the only group, a quantity at a time.
-    fn add_alike(&mut self, matches: &Matches<'_>) {
+    /// Into one group, a quantity at a time.
+    fn add_alike(&mut self, matches: &Matches<'_>, group: usize) {
         let count = matches.count() as u64;
-        for (source, sums) in self.sources.iter().zip(&mut self.sums) {
+        for (source, sums) in self.sources.iter().zip(&mut self.sums[group * self.sources.len()..]) {
             match source {
                 Source::Column(place) => sums.count += count - matches.nulls(place).count() as u64,
                 Source::Period if matches.bounds().shapes.meets(Shapes::NULL) => {

@@ -25,7 +25,7 @@ mod write;
 pub use bounds::{Bounds, Span};
 pub use config::{Config, DimensionOrder, MIN_S, max_s};
 pub use delta::{STRETCH_OVERHEAD, differences};
-pub use entry::{Bound, Bracket, Entry, MAX_KEYS, Period, Shapes, Tid};
+pub use entry::{Bound, Bracket, Entry, Period, Shapes, Tid};
 pub use error::{Damage, Error, Result};
 pub use extras::Extras;
 pub use format::{Format, MAX_WORDS};

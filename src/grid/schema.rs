@@ -152,6 +152,13 @@ impl Schema {
         &self.places[..self.column_count.into()]
     }
 
+    /// The word that says which columns are NULL, of those that the tag does not.
+    pub fn null_word(&self) -> Option<usize> {
+        let word_of =
+            |place: &Place| if let NullFlag::Bit { word, .. } = place.null { Some(word.into()) } else { None };
+        self.places().iter().find_map(word_of)
+    }
+
     /// The entry of a row, whose extra words go to the start of `extra`.
     #[inline]
     pub fn entry(

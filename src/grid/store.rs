@@ -18,6 +18,10 @@ pub trait Page {
     fn body(&self) -> &Body;
     /// How many leading bytes of the body are in use. The rest are zero.
     fn used(&self) -> usize;
+    /// Where the log has its last change, if it is logged.
+    fn changed_at(&self) -> u64;
+    /// Says that much of the body is about to be read, in no order that the processor could guess.
+    fn warm(&self) {}
 }
 
 pub trait Store {

@@ -2,7 +2,7 @@
 
 use super::compat;
 use super::free_space::FreeSpace;
-use super::page::{LockedBuffer, PAGE_HEADER_SIZE, PAGE_SIZE};
+use super::page::{LockedBuffer, PAGE_HEADER_SIZE, PAGE_SIZE, warm};
 use super::wal::{self, Logging};
 use crate::grid::{Block, Body, Change, Damage, Mode, Page, Result, Store};
 use pgrx::pg_sys::{self, Buffer, ForkNumber, Relation};
@@ -11,6 +11,8 @@ use std::cell::Cell;
 /// After a crash or a promotion the map can be far out of date. One allocation follows it only this often.
 const OFFERS_TRIED: usize = 16;
 const LARGEST_BATCH: Block = 32;
+/// About what every reader of a page reads first.
+const HEADERS_SIZE: usize = 256;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
@@ -139,8 +141,10 @@ impl Store for Buffers {
         };
         // SAFETY: the buffer is pinned, and its header is read once it is locked.
         unsafe {
+            let page = pg_sys::BufferGetPage(buffer);
+            warm(page.cast(), HEADERS_SIZE);
             pg_sys::LockBuffer(buffer, mode as i32);
-            let locked = LockedBuffer { buffer, page: pg_sys::BufferGetPage(buffer).cast(), block };
+            let locked = LockedBuffer { buffer, page: page.cast(), block };
             let (lower, upper) = (usize::from((*locked.page).pd_lower), usize::from((*locked.page).pd_upper));
             compat::test_for_old_snapshot(snapshot, self.relation, locked.page);
             let is_new = lower == 0 && upper == 0;

@@ -16,8 +16,8 @@ pub enum ColumnType {
     /// Stored as a hash, so that matches need a recheck.
     Hashed,
     Range(RangeColumn),
-    /// An included value of this size, and whether it is passed by value.
-    Bytes(u8, bool),
+    /// An included value of this size, whether it is passed by value, and its alignment.
+    Bytes(u8, bool, u8),
 }
 
 impl ColumnType {
@@ -26,7 +26,7 @@ impl ColumnType {
             Self::Scalar(scalar) => scalar.width(),
             Self::Hashed => Width::ONE,
             Self::Range(_) => Width::Range,
-            Self::Bytes(size, _) => Width::Words { compared: 0, carried: size.div_ceil(8) },
+            Self::Bytes(size, ..) => Width::Words { compared: 0, carried: size.div_ceil(8) },
         }
     }
 
@@ -42,7 +42,7 @@ impl ColumnType {
     pub fn datum(self, stored: &Stored) -> Option<Datum> {
         match (self, stored) {
             (Self::Scalar(scalar), Stored::Words(words)) => Some(scalar.datum(words)),
-            (Self::Bytes(_, true), Stored::Words(words)) => Some(words[0].into()),
+            (Self::Bytes(_, true, _), Stored::Words(words)) => Some(words[0].into()),
             (Self::Bytes(..), Stored::Words(words)) => Some(super::list::palloc(*words).into()),
             (Self::Range(range), &Stored::Range(period)) if range.is_returned() => Some(range.datum(period)),
             _ => None,
@@ -103,12 +103,18 @@ unsafe fn searched_type(index: Relation, position: usize, hashes_uuid: bool) -> 
 }
 
 fn included_type(type_oid: Oid) -> Result<ColumnType, &'static str> {
-    let (mut size, mut is_by_value) = (0, false);
+    let (mut size, mut is_by_value, mut aligned_as) = (0, false, 0);
     // SAFETY: a look-up by OID, into locals.
-    unsafe { pg_sys::get_typlenbyval(type_oid, &mut size, &mut is_by_value) };
+    unsafe { pg_sys::get_typlenbyvalalign(type_oid, &mut size, &mut is_by_value, &mut aligned_as) };
+    let alignment = match aligned_as as u8 {
+        pg_sys::TYPALIGN_CHAR => 1,
+        pg_sys::TYPALIGN_SHORT => 2,
+        pg_sys::TYPALIGN_INT => 4,
+        _ => 8,
+    };
     match RangeColumn::of(type_oid) {
         Ok(Some(range)) if range.is_returned() => Ok(ColumnType::Range(range)),
-        _ if (1..=8 * WIDEST as i16).contains(&size) => Ok(ColumnType::Bytes(size as u8, is_by_value)),
+        _ if (1..=8 * WIDEST as i16).contains(&size) => Ok(ColumnType::Bytes(size as u8, is_by_value, alignment)),
         _ => Err("an included column of variable width, or of more than 64 bytes"),
     }
 }

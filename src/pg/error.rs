@@ -96,6 +96,12 @@ impl Error {
                 Some("Install the release of rd_index that wrote it, or REINDEX it.")
             }
             Self::Stored { .. } | Self::MissingRow { .. } => Some("Please REINDEX it."),
+            Self::Definition(what) if what.contains("included column") => {
+                Some("Leave it out of INCLUDE, as in USING rdindex (key, period) INCLUDE (id).")
+            }
+            Self::Definition(what) if what.contains("a start and an end") => Some(
+                "Put the start and the end last, as in USING rdindex (key, started_at, ended_at), or index a range, as in USING rdindex (key, period).",
+            ),
             Self::Definition(_) => Some(
                 "Write USING rdindex (key, period) or (key, started_at, ended_at), or EXCLUDE USING rdindex (key WITH =, period WITH &&) to forbid overlaps.",
             ),

@@ -125,11 +125,11 @@ impl Index {
                 }
                 ColumnType::Range(range) => Stored::Range(range.read(value)),
                 // Only the value's own bytes of a datum are sure to be the same each time.
-                ColumnType::Bytes(size, true) => {
+                ColumnType::Bytes(size, true, _) => {
                     let spare = 64 - 8 * u32::from(size);
                     Stored::words(&[(value.value() as i64) << spare >> spare])
                 }
-                ColumnType::Bytes(size, false) => {
+                ColumnType::Bytes(size, false, _) => {
                     let mut words = [0; WIDEST];
                     words.as_mut_ptr().cast::<u8>().copy_from_nonoverlapping(value.cast_mut_ptr(), size.into());
                     Stored::Words(words)

@@ -29,5 +29,6 @@ pub mod sort;
 pub mod temp_file;
 pub mod time;
 pub mod visibility;
+mod visibility_copy;
 pub mod visibility_map;
 mod wal;

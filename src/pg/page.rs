@@ -29,6 +29,29 @@ impl Page for LockedBuffer {
         // SAFETY: as in `body`.
         usize::from(unsafe { (*self.page).pd_lower }).saturating_sub(PAGE_HEADER_SIZE)
     }
+
+    #[inline]
+    fn changed_at(&self) -> u64 {
+        // SAFETY: as in `body`. These pages have no hints, which could move it under a shared lock.
+        let position = unsafe { (*self.page).pd_lsn };
+        u64::from(position.xlogid) << 32 | u64::from(position.xrecoff)
+    }
+
+    #[inline]
+    fn warm(&self) {
+        warm(self.page.cast(), PAGE_SIZE);
+    }
+}
+
+/// Asks the processor to load some bytes into its cache.
+#[inline(always)]
+pub(super) fn warm(_first: *const i8, _length: usize) {
+    #[cfg(target_arch = "x86_64")]
+    for offset in (0.._length).step_by(64) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: it is only a hint, for which any address will do.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(_first.wrapping_add(offset)) }
+    }
 }
 
 impl Drop for LockedBuffer {

@@ -1,9 +1,13 @@
 //! Whether rows are visible: by the visibility map where it knows, else by the table.
 
 use super::index::item_pointer;
+use super::visibility_copy::VisibilityCopy;
 use super::visibility_map::VisibilityMap;
 use crate::grid::{Matches, Selection, Tid};
 use pgrx::pg_sys::{self, TupleTableSlot};
+
+/// A scan that asks about fewer rows does not even find out how large the map is.
+const ROWS_BEFORE_COPY: usize = 2048;
 
 pub enum Row<T> {
     Visible(T),
@@ -15,6 +19,10 @@ pub enum Row<T> {
 pub struct Visibility {
     scan: pg_sys::IndexScanDesc,
     map: VisibilityMap,
+    copy: Option<VisibilityCopy>,
+    /// How many rows have been asked about, over all rescans, and after how many to think of a copy.
+    asked: usize,
+    copy_due: usize,
     /// Null until the table is first asked.
     slot: *mut TupleTableSlot,
     context: super::memory::Context,
@@ -24,13 +32,34 @@ impl Visibility {
     /// `scan` has a table, and outlives this. So does `context`.
     pub unsafe fn new(scan: pg_sys::IndexScanDesc, context: super::memory::Context) -> Self {
         // SAFETY: by the caller's promise.
-        Self { scan, map: unsafe { VisibilityMap::new((*scan).heapRelation) }, slot: std::ptr::null_mut(), context }
+        let map = unsafe { VisibilityMap::new((*scan).heapRelation) };
+        Self { scan, map, copy: None, asked: 0, copy_due: ROWS_BEFORE_COPY, slot: std::ptr::null_mut(), context }
+    }
+
+    /// Copies the map once that would have paid. No page is locked.
+    #[inline]
+    pub fn between_cells(&mut self) {
+        if self.asked < self.copy_due {
+            return;
+        }
+        // SAFETY: the scan is live.
+        unsafe {
+            let table = (*self.scan).heapRelation;
+            self.copy_due = VisibilityCopy::size_for(table, (*self.scan).indexRelation).unwrap_or(usize::MAX);
+            if self.asked >= self.copy_due {
+                (self.copy, self.copy_due) = (VisibilityCopy::take(table, &mut self.map), usize::MAX);
+            }
+        }
     }
 
     /// The matches that the map does not show to be visible, if there are any. Their cell is locked.
     #[inline]
     pub fn unsettled(&mut self, matches: &Matches<'_>) -> Option<Selection> {
+        if let Some(copy) = self.copy.as_ref().filter(|copy| copy.speaks_for(matches)) {
+            return copy.not_all_visible(matches).filter(|unsettled| !unsettled.is_empty());
+        }
         let count = matches.count();
+        self.asked += count;
         if count >= 64 && self.map.covers(matches.blocks(), count) {
             return None;
         }

@@ -8,10 +8,10 @@ use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 // The layout of `visibilitymap.c`: two bits for each block, the lower of which says all-visible.
-const BLOCKS_PER_WORD: u32 = 32;
+pub(super) const BLOCKS_PER_WORD: u32 = 32;
 const WORDS_PER_PAGE: usize = (PAGE_SIZE - PAGE_HEADER_SIZE) / 8;
 pub const BLOCKS_PER_PAGE: u32 = BLOCKS_PER_WORD * WORDS_PER_PAGE as u32;
-const ALL_VISIBLE_BITS: u64 = 0x5555_5555_5555_5555;
+pub(super) const ALL_VISIBLE_BITS: u64 = 0x5555_5555_5555_5555;
 /// Reading so many words costs about as much as asking about one row.
 const WORDS_PER_ROW: usize = 4;
 
@@ -97,6 +97,14 @@ impl VisibilityMap {
     /// Whether it has met a table that is too large for one page of the map.
     pub fn has_several_pages(&self) -> bool {
         self.pages.len() > 1
+    }
+
+    /// Fills the empty `copy` with the map's first `count` words.
+    pub(super) fn copy_words(&mut self, count: usize, copy: &mut Vec<u64>) {
+        for number in 0..count.div_ceil(WORDS_PER_PAGE) {
+            pg_sys::check_for_interrupts!();
+            copy.extend(self.words(number as u32).iter().take(count - copy.len()).map(load));
+        }
     }
 
     pub fn not_all_visible(&mut self, matches: &Matches<'_>) -> Selection {

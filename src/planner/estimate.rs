@@ -7,7 +7,7 @@
 use super::guess::{Guesses, typical_entries};
 use super::matching::{Matcher, Shares};
 use super::server::{Relids, Restriction, Table};
-use crate::condition::{Arguments, Atom, Clause, Condition, Evaluator, Layout, Role, Storage, Target, Value};
+use crate::condition::{Arguments, Atom, Clause, Condition, Evaluator, Role, Storage, Target, Value};
 use crate::grid::{Query, Result, Shapes, Span, Window};
 use crate::pg::index::Index;
 use std::rc::Rc;
@@ -17,6 +17,10 @@ const MOST_CELLS: f64 = 12.0;
 const FEWEST_CELLS: f64 = 2.0;
 /// A clause with more unknown instants asks about several places in time, where a guess knows one.
 const MOST_GUESSES: usize = 16;
+
+/// The server plans a prepared statement anew each time unless its generic plan costs no more than the others did. Without
+/// this margin, the error of a sample would decide that.
+const GENERIC_SCALE: f64 = 0.75;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Certainty {
@@ -32,7 +36,7 @@ fn certainty(matcher: &Matcher, clause: &Clause) -> Certainty {
         condition.for_each_argument(&mut |argument, role| {
             if !reader.is_known(argument) {
                 unknowns += 1;
-                let is_guessed = role != Role::Other && unknowns <= MOST_GUESSES;
+                let is_guessed = role != Role::Other && !reader.is_range(argument) && unknowns <= MOST_GUESSES;
                 certainty = certainty.max(if is_guessed { Certainty::Guessed } else { Certainty::Unknown });
             }
         });
@@ -50,16 +54,22 @@ fn for_each_atom(clauses: &[Rc<Clause>], mut visit: impl FnMut(&Atom)) {
     }
 }
 
-/// The server's statistics serve for its own range operators, and for one column of a pair.
-fn needs_sample(layout: &Layout, clauses: &[Rc<Clause>]) -> bool {
+/// For `period @> $1` the server takes a fixed share of the table.
+pub fn is_guessed(matcher: &Matcher, clause: &Clause) -> bool {
+    certainty(matcher, clause) == Certainty::Guessed
+}
+
+/// The server's statistics serve for its own range operators on known values, and for one column of a pair.
+fn needs_sample(matcher: &Matcher, clauses: &[Rc<Clause>]) -> bool {
+    let is_pair = matcher.reader().definition.layout.storage == Storage::Pair;
     let mut sides = [false; 2];
     for_each_atom(clauses, |atom| {
         if let Atom::Side { side, .. } = atom {
             sides[*side as usize] = true;
         }
     });
-    layout.storage == Storage::Pair && sides == [true; 2]
-        || clauses.iter().any(|clause| !clause.is_native && clause.is_on_period())
+    let is_beyond_server = |clause: &Clause| !clause.is_native || !is_pair && is_guessed(matcher, clause);
+    is_pair && sides == [true; 2] || clauses.iter().any(|clause| clause.is_on_period() && is_beyond_server(clause))
 }
 
 /// The entries that pass and those that are fetched.
@@ -100,7 +110,7 @@ fn count(
 /// `None` where the server's estimate is as good, or the index has nothing to guess from.
 fn sample(matcher: &Matcher, restrictions: &[Restriction], certainty: Certainty) -> Option<Shares> {
     let clauses = matcher.clauses_of(restrictions);
-    needs_sample(&matcher.reader().definition.layout, &clauses).then_some(())?;
+    needs_sample(matcher, &clauses).then_some(())?;
     if let Some((_, known)) = matcher.sampled_shares.borrow().iter().find(|(other, _)| other == restrictions) {
         return *known;
     }
@@ -124,8 +134,11 @@ fn sample(matcher: &Matcher, restrictions: &[Restriction], certainty: Certainty)
         typical_entries(matcher).iter().map(|typical| index.settle(around(typical))).collect()
     });
     let entries = table.tuples() * matcher.index.share_of_table();
+    let is_generic = certainty == Certainty::Guessed && !restrictions.iter().any(|one| one.is_join(table));
+    let scale = if is_generic { GENERIC_SCALE } else { 1.0 };
     let share = |kind: usize| {
-        ((counts.iter().map(|count| count[kind]).sum::<f64>() / counts.len() as f64).max(0.5) / entries).min(1.0)
+        ((scale * counts.iter().map(|count| count[kind]).sum::<f64>() / counts.len() as f64).max(0.5) / entries)
+            .min(1.0)
     };
     let shares = (!counts.is_empty()).then(|| Shares { passing: share(0), fetched: share(1) });
     matcher.sampled_shares.borrow_mut().push((restrictions.to_vec(), shares));
@@ -142,7 +155,7 @@ fn with_certainty(matcher: &Matcher, restrictions: &[Restriction], wanted: Certa
 fn sample_some(matcher: &Matcher, restrictions: &[Restriction]) -> (Shares, Vec<Restriction>) {
     let (mut product, mut sampled) = (Shares { passing: 1.0, fetched: 1.0 }, Vec::new());
     let clauses = matcher.clauses_of(restrictions);
-    if !needs_sample(&matcher.reader().definition.layout, &clauses) {
+    if !needs_sample(matcher, &clauses) {
         return (product, sampled);
     }
     for certainty in [Certainty::Known, Certainty::Guessed] {
@@ -176,7 +189,6 @@ fn best_informed<'a>(
 ) -> Option<&'a Matcher> {
     let merit = |matcher: &'a Rc<Matcher>| {
         let clauses = matcher.clauses_of(&exact(matcher, &clauses_of(matcher)));
-        let definition = &matcher.reader().definition;
         let targets = || clauses.iter().flat_map(|clause| &clause.conditions).map(|(target, _)| *target);
         // Without its keys, the matches lie all over an index, and a sample finds few of them.
         let open_keys = (0..matcher.reader().key_count())
@@ -184,7 +196,7 @@ fn best_informed<'a>(
             .count();
         let merit =
             (targets().filter(|&target| target == Target::Period).count(), std::cmp::Reverse(open_keys), clauses.len());
-        needs_sample(&definition.layout, &clauses).then_some((merit, &**matcher))
+        needs_sample(matcher, &clauses).then_some((merit, &**matcher))
     };
     matchers.iter().filter_map(merit).max_by_key(|(merit, _)| *merit).map(|(_, matcher)| matcher)
 }

@@ -2,6 +2,7 @@
 #![forbid(unsafe_code)]
 
 use super::cost::IndexCost;
+use super::estimate::is_guessed;
 use super::server::{IndexUse, Memo, Node, Reader, Restriction, TableIndex};
 use crate::condition::{Clause, Expr, Kind, Measure, Quantifier, Storage, Test, translate};
 use crate::grid::{Config, Entry, Profile};
@@ -122,7 +123,11 @@ impl Matcher {
         self.reader().definition.layout.storage != Storage::Pair
             && !self.index.table.is_joined()
             && self.index.table.first_sort_key().is_none()
-            && self.index.restrictions().into_iter().all(|one| self.clause(one).is_none_or(|clause| clause.is_native))
+            && self
+                .index
+                .restrictions()
+                .into_iter()
+                .all(|one| self.clause(one).is_none_or(|clause| clause.is_native && !is_guessed(self, &clause)))
     }
 
     /// Shares out a scan's clauses between the index and the filter, each in the order given.

@@ -19,6 +19,9 @@ const COUNTING_CPU: f64 = 0.05;
 const MEASURING_CPU: f64 = 0.15;
 const GROUPING_CPU: f64 = 0.75;
 
+/// How much of the price of reading index pages is taken to be work that workers can share.
+const SHARED_READING: f64 = 0.25;
+
 /// Totals can win where every scan of the index has lost to the sequential one, and so has been dropped. This leaves one
 /// that is too dear to be chosen. An extension that replaces the table's paths, or obeys a hint, drops it with the rest.
 pub fn leave_witness(table: Table, matchers: &[Rc<Matcher>]) {
@@ -118,8 +121,9 @@ fn tallying(matcher: &Matcher, totals: &Totals, parameters: Option<Parameters>) 
     };
     let task = Task::Totals(inputs, grouped);
     let path = || scan.as_our_scan(index, Mode::PageOrder, &task, &SCAN_PATH.0);
-    // As in the server's own costs, workers share the work on rows but not the reading.
-    let work = adding + (1.0 - visible) * rows * constants.row;
+    // The server lets workers share the work on rows but not the reading. Here most of the work is on pages.
+    let reading = (in_index - entries * constants.index_entry) * SHARED_READING;
+    let work = reading + adding + (1.0 - visible) * rows * constants.row;
     let workers = if parameters.is_none() && work > constants.parallel_setup { index.workers_for(&scan) } else { 0 };
     let shared = (workers > 0).then(|| {
         let processes = f64::from(workers) + (1.0 - 0.3 * f64::from(workers)).max(0.0);

@@ -20,3 +20,10 @@ sql_function! {
         Some(palloc(am::routine(Some(planner::estimate_cost))).into())
     }
 }
+
+// Release 0.1.0 would misread the later operator classes. It lacks this name, so it refuses such a schema.
+sql_function! {
+    fn rdindex_handler_2(_call) {
+        Some(palloc(am::routine(Some(planner::estimate_cost))).into())
+    }
+}

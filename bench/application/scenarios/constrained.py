@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from psycopg.errors import ExclusionViolation
 
 from bench import BenchError
-from bench.application.building import on_all_cores
+from bench.application.building import on_all_cores, settle
 from bench.application.scenarios.twins import twin_tables
 from bench.application.stage import Stage
 from bench.indexes import Table
@@ -23,6 +23,7 @@ def constrained_tables(stage: Stage, select: str) -> Iterator[dict[str, Table]]:
         twin_tables(stage, "SELECT * FROM unconstrained LIMIT 0", CONSTRAINT) as tables,
     ):
         on_all_cores(fill, tables.values())
+        settle(tables.values())
         yield tables
 
 

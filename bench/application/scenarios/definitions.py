@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 
 from bench.application import figures
 from bench.application.answers import Answers
-from bench.application.building import NOT_SUPPORTED, REFUSALS, on_all_cores
+from bench.application.building import NOT_SUPPORTED, REFUSALS, on_all_cores, settle
 from bench.application.contest import BATCHES, Contest, Entrant
 from bench.application.scenarios.constrained import fill
 from bench.application.scenarios.definition_kinds import ROOMS, Definition
@@ -87,6 +87,7 @@ def _tables(stage: Stage, kind: Definition) -> Iterator[dict[str, Table]]:
                 if label != OURS:
                     raise
         on_all_cores(lambda table: fill(table, kind.is_constraint), tables.values())
+        settle(tables.values())
         yield tables
 
 

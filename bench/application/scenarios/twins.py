@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 
 from bench import BenchError
 from bench.application.answers import Answers
-from bench.application.building import on_all_cores
+from bench.application.building import on_all_cores, settle
 from bench.application.stage import Stage
 from bench.indexes import Table
 from bench.plans import plan_nodes
@@ -31,6 +31,7 @@ def twin_tables(stage: Stage, select: str, definition: str) -> Iterator[dict[str
                 session.run(f"SELECT pg_prewarm('{index}')")
 
         on_all_cores(make, METHODS)
+        settle(tables.values())
         yield {label: tables[label] for label in METHODS}
 
 

@@ -23,6 +23,7 @@ pub struct Cell<'a> {
     pub lanes: [Lane; FIRST_WORD],
     pub groups: Groups<'a>,
     pub format: Format,
+    pub changed_at: u64,
     body: &'a Body,
     /// For each word: where its lane begins in a group, and where its dictionary would in the body.
     places: [(u16, u16); MAX_WORDS],
@@ -31,11 +32,7 @@ pub struct Cell<'a> {
 impl<'a> Cell<'a> {
     #[inline(always)]
     pub fn read(page: &'a impl Page, format: Format) -> Result<Self> {
-        Self::parse(Header::read(page)?, page.body(), page.used(), format)
-    }
-
-    #[inline(always)]
-    fn parse(header: Header, body: &'a Body, used: usize, format: Format) -> Result<Self> {
+        let (header, body, used, changed_at) = (Header::read(page)?, page.body(), page.used(), page.changed_at());
         let block = header.me.block;
         Damage::Header.unless(header.me.role == Role::Cell && header.span_count == format.span_count, block)?;
         let (mut lanes, mut size) = ([Lane::default(); FIRST_WORD], MARKS_SIZE);
@@ -60,7 +57,7 @@ impl<'a> Cell<'a> {
         let end = offset + header.count.div_ceil(GROUP) * size;
         Damage::Packing
             .unless(header.count <= MAX_GROUPS * GROUP && used == end && end <= BODY_SIZE - OVERREAD, block)?;
-        Ok(Self { header, lanes, groups: Groups { bytes: &body[offset..], size }, format, body, places })
+        Ok(Self { header, lanes, groups: Groups { bytes: &body[offset..], size }, format, changed_at, body, places })
     }
 
     /// The page for `entries`, or `None` if they do not fit. It has no marks.

@@ -102,6 +102,12 @@ impl Lane {
         }
     }
 
+    /// Keeps the entries whose values pass, where few are expected to. The lane's step is one.
+    #[inline(always)]
+    pub fn keep_passing(&self, passes: impl FnMut(u64) -> bool, groups: Groups<'_>, selection: &mut Selection) {
+        with_width!(self.width, keep_passing(self.base, passes, self.within(groups), selection));
+    }
+
     /// Keeps the entries whose values, a byte each, agree with `wanted` in all of `bits`.
     pub fn keep_bits(&self, bits: u8, wanted: u8, groups: Groups<'_>, selection: &mut Selection) {
         let base = self.base as u8;
@@ -162,7 +168,7 @@ fn vector_mask(test: impl Fn(usize) -> bool) -> u32 {
 
 /// For widths that do not vectorise, where going through bytes would only add a stall.
 #[inline(always)]
-fn scalar_mask(test: impl Fn(usize) -> bool) -> u32 {
+pub fn scalar_mask(test: impl Fn(usize) -> bool) -> u32 {
     (0..GROUP).rev().fold(0, |mask, member| 2 * mask + u32::from(test(member)))
 }
 
@@ -218,12 +224,7 @@ fn keep_codes<const WIDTH: usize>(lanes: Groups<'_>, wanted: Span<u64>, ordered:
     selection.keep_groups(!but_last(below) & (low_bits(not_above) | !but_last(known)));
     let inside = but_last(not_above) & !low_bits(below);
 
-    // Touching the other groups first makes their cache misses overlap too.
-    let first_and_last = |(group, _): (usize, u32)| lanes.get(group)[0] ^ lanes.get(group)[WIDTH * (GROUP - 1)];
-    std::hint::black_box(
-        selection.groups().filter(|&(group, _)| group >= known).map(first_and_last).fold(0, |a, b| a ^ b),
-    );
-
+    touch::<WIDTH>(lanes, selection.groups().map(|(group, _)| group).filter(|&group| group >= known));
     let (low, length) = (wanted.min, wanted.max - wanted.min);
     selection.keep_in(
         !inside,
@@ -245,6 +246,31 @@ fn keep_codes<const WIDTH: usize>(lanes: Groups<'_>, wanted: Span<u64>, ordered:
             }
         },
     );
+}
+
+#[inline(always)]
+fn keep_passing<const WIDTH: usize>(
+    base: u64,
+    mut passes: impl FnMut(u64) -> bool,
+    lanes: Groups<'_>,
+    selection: &mut Selection,
+) {
+    touch::<WIDTH>(lanes, selection.groups().map(|(group, _)| group));
+    selection.keep(|group, mask| {
+        let lane = sized::<WIDTH>(lanes.get(group));
+        let mut passes = |member: usize| passes(base.wrapping_add(code::<WIDTH>(lane, member % GROUP)));
+        if mask == u32::MAX && !(0..GROUP).any(&mut passes) {
+            return 0;
+        }
+        set_bits(mask).fold(0, |kept, member| kept | u32::from(passes(member)) << member)
+    });
+}
+
+/// Reads both ends of a lane in some groups ahead of time, so that their cache misses overlap.
+#[inline(always)]
+fn touch<const WIDTH: usize>(lanes: Groups<'_>, groups: impl Iterator<Item = usize>) {
+    let first_and_last = |group: usize| lanes.get(group)[0] ^ lanes.get(group)[WIDTH * (GROUP - 1)];
+    std::hint::black_box(groups.map(first_and_last).fold(0, |a, b| a ^ b));
 }
 
 fn code_span<const WIDTH: usize>(lanes: Groups<'_>, ordered: usize, count: usize) -> Span<u64> {

@@ -47,6 +47,10 @@ impl Selection {
         set_bits(self.live).map(|group| (group, self.masks[group % MAX_GROUPS]))
     }
 
+    pub fn first(&self) -> Option<usize> {
+        self.groups().next().map(|(group, mask)| group * GROUP + mask.trailing_zeros() as usize)
+    }
+
     pub fn is_empty(&self) -> bool {
         self.live == 0
     }

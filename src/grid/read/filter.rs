@@ -11,6 +11,7 @@ use crate::grid::entry::{Class, Entry, Shape, Shapes, Tid, set_bits};
 use crate::grid::order::{signed, unsigned};
 use crate::grid::page::Cell;
 use crate::grid::page::field::Field;
+use crate::grid::page::lane::scalar_mask;
 use crate::grid::page::packing::{BLOCK, DURATION, OFFSET, START, TAG};
 use crate::grid::page::selection::{GROUP, Selection};
 use crate::grid::schema::NullFlag;
@@ -242,9 +243,11 @@ impl<'a> Ranges<'a> {
         selection.keep(|group, mask| {
             self.starts.unpack(group, mask, &mut starts);
             self.durations.unpack(group, mask, &mut durations);
-            let passes =
-                |member: usize| u32::from(ends_within(starts[member % GROUP], durations[member % GROUP])) << member;
-            set_bits(mask).fold(0, |kept, member| kept | passes(member))
+            let passes = |member: usize| ends_within(starts[member % GROUP], durations[member % GROUP]);
+            if mask == u32::MAX {
+                return scalar_mask(passes);
+            }
+            set_bits(mask).fold(0, |kept, member| kept | u32::from(passes(member)) << member)
         });
     }
 }

@@ -2,11 +2,11 @@
 
 use super::filter::keep_nulls;
 use crate::grid::bounds::{Bounds, Span};
-use crate::grid::entry::{Entry, Tid, set_bits};
+use crate::grid::entry::{Entry, Tid};
 use crate::grid::error::Result;
 use crate::grid::order::signed;
 use crate::grid::page::packing::{BLOCK, DURATION, START, TAG};
-use crate::grid::page::selection::{GROUP, Selection};
+use crate::grid::page::selection::Selection;
 use crate::grid::page::{Cell, Child};
 use crate::grid::schema::{Place, Width};
 use std::ops::RangeInclusive;
@@ -18,12 +18,14 @@ pub struct Matches<'a> {
     count: usize,
     /// Whether they lie where the query has doubts.
     pub doubtful: bool,
+    /// That of the cell's page.
+    pub changed_at: u64,
 }
 
 impl<'a> Matches<'a> {
     #[inline]
     pub(super) fn new(cell: &'a Cell<'a>, selection: &'a Selection, doubtful: bool) -> Self {
-        Self { cell, selection, count: selection.count(), doubtful }
+        Self { cell, selection, count: selection.count(), doubtful, changed_at: cell.changed_at }
     }
 
     /// `selection` is a part of these.
@@ -58,14 +60,8 @@ impl<'a> Matches<'a> {
     /// The matches whose table blocks pass.
     #[inline(always)]
     pub fn in_blocks(&self, mut passes: impl FnMut(u32) -> bool) -> Selection {
-        let (field, mut blocks, mut kept) = (self.cell.field(BLOCK), [0; GROUP], *self.selection);
-        kept.keep(|group, mask| {
-            field.unpack(group, mask, &mut blocks);
-            if mask == u32::MAX {
-                return blocks.iter().rev().fold(0, |kept, &block| 2 * kept + u32::from(passes(block as u32)));
-            }
-            set_bits(mask).fold(0, |kept, member| kept | u32::from(passes(blocks[member % GROUP] as u32)) << member)
-        });
+        let mut kept = *self.selection;
+        self.cell.lanes[BLOCK].keep_passing(|block| passes(block as u32), self.cell.groups, &mut kept);
         kept
     }
 
@@ -77,6 +73,23 @@ impl<'a> Matches<'a> {
             Width::Words { .. } => keep_nulls(self.cell, place.null, true, &mut nulls),
         }
         nulls
+    }
+
+    /// The tag and the words of the first match, and the matches that agree with it in these columns.
+    pub fn like_first(&self, columns: &[Place], words: &mut Vec<u64>) -> Option<(u8, Selection)> {
+        let (cell, index, mut alike) = (self.cell, self.selection.first()?, *self.selection);
+        let tag = cell.field(TAG).value(index) as u8;
+        words.clear();
+        words.extend((0..cell.format.word_count()).map(|word| cell.word(word).value(index)));
+        for place in columns {
+            for word in place.fields().into_iter().flatten() {
+                cell.word(word).keep_within(Span::new(words[word], words[word]), &mut alike);
+            }
+            if place.width != Width::Range {
+                keep_nulls(cell, place.null, place.is_null(tag, words), &mut alike);
+            }
+        }
+        Some((tag, alike))
     }
 
     #[inline]

@@ -9,7 +9,7 @@ use crate::grid::error::Result;
 use crate::grid::order::Region;
 use crate::grid::page::selection::Selection;
 use crate::grid::page::{Cell, Role};
-use crate::grid::store::Store;
+use crate::grid::store::{Page, Store};
 
 /// Returns once every matching entry that is in the index from the scan's start to its end.
 #[derive(Default)]
@@ -18,6 +18,8 @@ pub struct Scan {
     /// Whether to leave out the entries that are marked dead.
     pub skips_marked: bool,
     pub(super) walk: Walk,
+    /// Whether the last cell had to be filtered, as the next then mostly has too.
+    is_at_edge: bool,
 }
 
 /// The entries of a visited cell that are due and match.
@@ -75,8 +77,12 @@ impl Scan {
             if found.step.child.role != Role::Cell {
                 continue;
             }
+            if self.is_at_edge {
+                found.page.warm();
+            }
             let cell = Cell::read(&found.page, format)?;
             let mut selection = select(&cell, &found, query, self.skips_marked);
+            self.is_at_edge = selection.count() < cell.count();
             if !selection.is_empty() {
                 return show(&cell, query, &mut selection, visit).map(|()| true);
             }

@@ -105,6 +105,10 @@ impl Page for Locked {
     fn used(&self) -> usize {
         self.stored.used
     }
+
+    fn changed_at(&self) -> u64 {
+        0
+    }
 }
 
 impl Drop for Locked {

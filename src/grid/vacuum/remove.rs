@@ -27,6 +27,10 @@ impl Page for Copied {
     fn used(&self) -> usize {
         self.used
     }
+
+    fn changed_at(&self) -> u64 {
+        u64::MAX
+    }
 }
 
 impl<S: Store> Grid<S> {

@@ -310,6 +310,10 @@ impl Reader {
         argument.estimated.get_or_init(estimate).datum()
     }
 
+    pub fn is_range(&self, number: usize) -> bool {
+        matches!(self.arguments[number].kind, Kind::Range(_) | Kind::Multirange(_) | Kind::Placed(..))
+    }
+
     /// Whether its value can be had while planning.
     pub fn is_known(&self, number: usize) -> bool {
         self.estimated(number).is_some()

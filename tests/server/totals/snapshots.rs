@@ -1,7 +1,7 @@
 //! Totals are of the rows that the snapshot sees.
 
 use super::{TOTALS, create};
-use crate::harness::Scan;
+use crate::harness::{Database, Scan, Server};
 
 const WINDOW: &str = "period && tstzrange(tick(200), tick(800))";
 
@@ -57,4 +57,36 @@ fn a_cursor_over_groups_keeps_its_snapshot() {
     found.extend(reader.rows("FETCH ALL paused"));
     found.sort();
     assert_eq!(found, expected);
+}
+
+/// A long scan copies the visibility map. The copy must not speak for the entries that come later.
+#[test]
+fn rows_that_arrive_during_a_long_scan_stay_unseen() {
+    let primary = Server::new(&["autovacuum = off"]);
+    let db = Database::on(&primary);
+    let standby = primary.standby(&[]);
+    // The pages have room for more, and the second table has one that is not all-visible.
+    for (name, kind, change) in [("a", "", ""), ("b", "", "UPDATE b SET id = 1 WHERE id = 1"), ("c", "UNLOGGED", "")] {
+        db.run(&format!(
+            "CREATE {kind} TABLE {name} WITH (fillfactor = 50) AS SELECT id, int4range(id, id + 5) AS period FROM generate_series(1, 20000) id;
+             CREATE INDEX ON {name} USING rdindex (period); ALTER TABLE {name} SET (fillfactor = 100)"
+        ));
+        db.run(&format!("VACUUM FREEZE {name}"));
+        db.run(change);
+        standby.catch_up_with(&primary);
+        let query = format!("SELECT period FROM {name} WHERE lower(period) > 0");
+        let readers: Vec<_> =
+            [db.connect()].into_iter().chain(kind.is_empty().then(|| standby.connect(&db.name))).collect();
+        for reader in &readers {
+            reader.force_for(Scan::IndexOnly, &query);
+            reader.run(&format!("BEGIN; DECLARE long CURSOR FOR {query}; MOVE 8000 IN long"));
+        }
+        db.run(&format!("BEGIN; INSERT INTO {name} SELECT id, period FROM {name} WHERE id % 40 = 0; ROLLBACK"));
+        db.run(&format!("VACUUM {name}"));
+        db.run(&format!("INSERT INTO {name} SELECT id, period FROM {name} WHERE id % 40 = 1"));
+        standby.catch_up_with(&primary);
+        for reader in &readers {
+            assert_eq!(reader.rows("FETCH ALL long").len(), 12000, "{name}");
+        }
+    }
 }
