@@ -5,6 +5,7 @@
 //! by the map here, while the cell is still locked, or else by the table just before the TID is returned. A row found
 //! visible either way stays so for the snapshot.
 
+use crate::condition::Tally;
 use crate::grid::{Child, Entry, Matches, Result, Tid};
 use crate::pg::visibility::Visibility;
 use crate::pg::visibility_map::BLOCKS_PER_PAGE as BLOCKS_PER_MAP_PAGE;
@@ -64,6 +65,23 @@ impl Batch {
     pub fn take_tids(&mut self, matches: &Matches<'_>) -> Result<()> {
         self.tids.reserve(matches.count());
         matches.for_each_tid(|tid| self.tids.push(tid))
+    }
+
+    /// Gives `tally` the matches that are known to be visible, and takes the TIDs of those that it does not get or cannot add.
+    #[inline]
+    pub fn take_untallied(
+        &mut self,
+        matches: &Matches<'_>,
+        visibility: &mut Visibility,
+        tally: &mut Tally,
+    ) -> Result<()> {
+        let Some(unsettled) = &visibility.unsettled(matches) else {
+            return tally.add(matches, |left| self.take_tids(left));
+        };
+        let mut settled = *matches.selection();
+        settled.remove(unsettled);
+        self.take_tids(&matches.only(unsettled))?;
+        tally.add(&matches.only(&settled), |left| self.take_tids(left))
     }
 
     /// The server's own index-only scan looks at the visibility map again, and keeps just one page of it pinned. So the

@@ -252,11 +252,7 @@ impl State {
                     }
                 }
                 (Some(visibility), Some(tally)) if !matches.doubtful => {
-                    let (unsettled, mut settled) = (visibility.unsettled(matches), *matches.selection());
-                    unsettled.iter().for_each(|unsettled| settled.remove(unsettled));
-                    let unreadable =
-                        if unsettled.is_some() { tally.add(&matches.only(&settled)) } else { tally.add(matches) }?;
-                    unsettled.iter().chain(&unreadable).try_for_each(|left| batch.take_tids(&matches.only(left)))?;
+                    batch.take_untallied(matches, visibility, tally)?;
                     tallied = matches.count() - batch.count();
                 }
                 _ => batch.take_tids(matches)?,

@@ -200,21 +200,28 @@ impl Tally {
         Ok(number)
     }
 
-    /// Adds the matches that it can, and returns those whose rows the server has to work out: it may raise an error on
+    /// Adds the matches that it can, and hands back those whose rows the server has to work out: it may raise an error on
     /// them, or only the table has their values.
-    pub fn add(&mut self, matches: &Matches<'_>) -> Result<Option<Selection>> {
-        let unreadable = self.unreadable(matches);
+    #[inline]
+    pub fn add(&mut self, matches: &Matches<'_>, hand_back: impl FnOnce(&Matches<'_>) -> Result<()>) -> Result<()> {
+        let Some(unreadable) = &self.unreadable(matches) else { return self.add_readable(matches) };
         let mut rest = *matches.selection();
-        unreadable.iter().for_each(|unreadable| rest.remove(unreadable));
-        if !rest.is_empty() && self.grouped.is_empty() {
-            self.only_group()?;
-            self.add_alike(&matches.only(&rest), 0);
-        } else if !rest.is_empty() {
-            self.tidy();
-            self.add_large_groups(matches, &mut rest)?;
-            self.add_each(&matches.only(&rest))?;
+        rest.remove(unreadable);
+        hand_back(&matches.only(unreadable))?;
+        self.add_readable(&matches.only(&rest))
+    }
+
+    fn add_readable(&mut self, matches: &Matches<'_>) -> Result<()> {
+        if matches.count() == 0 {
+            return Ok(());
         }
-        Ok(unreadable)
+        if self.grouped.is_empty() {
+            return self.only_group().map(|()| self.add_alike(matches, 0));
+        }
+        let mut rest = *matches.selection();
+        self.tidy();
+        self.add_large_groups(matches, &mut rest)?;
+        self.add_each(&matches.only(&rest))
     }
 
     /// Takes one group after another out of `rest`, until they turn out to be small.

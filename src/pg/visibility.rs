@@ -55,15 +55,15 @@ impl Visibility {
     /// The matches that the map does not show to be visible, if there are any. Their cell is locked.
     #[inline]
     pub fn unsettled(&mut self, matches: &Matches<'_>) -> Option<Selection> {
-        if let Some(copy) = self.copy.as_ref().filter(|copy| copy.speaks_for(matches)) {
-            return copy.not_all_visible(matches).filter(|unsettled| !unsettled.is_empty());
-        }
-        let count = matches.count();
-        self.asked += count;
-        if count >= 64 && self.map.covers(matches.blocks(), count) {
+        let copy = self.copy.as_ref().filter(|copy| copy.speaks_for(matches));
+        self.asked += matches.count();
+        if copy.is_some_and(VisibilityCopy::is_all_visible)
+            || matches.blocks().is_some_and(|blocks| self.map.covers(blocks, matches.count()))
+        {
             return None;
         }
-        Some(self.map.not_all_visible(matches)).filter(|unsettled| !unsettled.is_empty())
+        let unsettled = copy.map_or_else(|| self.map.not_all_visible(matches), |copy| copy.not_all_visible(matches));
+        (!unsettled.is_empty()).then_some(unsettled)
     }
 
     pub fn has_large_map(&self) -> bool {

@@ -13,8 +13,8 @@ const MOST_SPARE_BLOCKS: u32 = 64;
 pub struct VisibilityCopy {
     /// Where the WAL ended before the map was read.
     taken_at: u64,
-    /// `None` if the whole table was all-visible.
-    words: Option<Vec<u64>>,
+    words: Vec<u64>,
+    is_all_visible: bool,
 }
 
 impl VisibilityCopy {
@@ -50,19 +50,21 @@ impl VisibilityCopy {
         // SAFETY: by the caller's promise, and the table has these blocks.
         let is_all_visible = blocks - first_clear <= MOST_SPARE_BLOCKS
             && (first_clear..blocks).all(|block| unsafe { is_unused(table, block) });
-        Some(Self { taken_at, words: (!is_all_visible).then_some(words) })
+        Some(Self { taken_at, words, is_all_visible })
     }
 
     pub fn speaks_for(&self, matches: &Matches<'_>) -> bool {
         matches.changed_at <= self.taken_at
     }
 
-    /// The matches that it does not show to be visible, unless it is sure that there are none.
-    #[inline]
-    pub fn not_all_visible(&self, matches: &Matches<'_>) -> Option<Selection> {
-        let words = &self.words.as_ref()?[..];
+    pub fn is_all_visible(&self) -> bool {
+        self.is_all_visible
+    }
+
+    pub fn not_all_visible(&self, matches: &Matches<'_>) -> Selection {
+        let words = &self.words[..];
         let word_of = |block: u32| words.get((block / BLOCKS_PER_WORD) as usize).copied().unwrap_or(0);
-        Some(matches.in_blocks(|block| word_of(block) >> (2 * (block % BLOCKS_PER_WORD)) & 1 == 0))
+        matches.in_blocks(|block| word_of(block) >> (2 * (block % BLOCKS_PER_WORD)) & 1 == 0)
     }
 }
 

@@ -115,10 +115,8 @@ impl VisibilityMap {
     }
 
     /// True only if every one of `blocks` is all-visible. Gives up if asking about each of `rows` would be quicker.
-    pub fn covers(&mut self, blocks: RangeInclusive<u64>, rows: usize) -> bool {
-        let (Ok(first), Ok(last)) = (u32::try_from(*blocks.start()), u32::try_from(*blocks.end())) else {
-            return false;
-        };
+    pub fn covers(&mut self, blocks: RangeInclusive<u32>, rows: usize) -> bool {
+        let (first, last) = blocks.into_inner();
         if (last.saturating_sub(first) / BLOCKS_PER_WORD) as usize > WORDS_PER_ROW * rows {
             return false;
         }

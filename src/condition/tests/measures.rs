@@ -7,7 +7,7 @@ use crate::condition::measure::Reading;
 use crate::condition::{Definition, Direction, Element, INFINITE, Order, Quantity, Ruler, Sums, Tally, measure_of};
 use crate::grid::tests::model::{built, tid};
 use crate::grid::tests::races::ranked;
-use crate::grid::{Config, DimensionOrder, Entry, Format, Query, Ranking, Scan};
+use crate::grid::{Config, DimensionOrder, Entry, Format, Matches, Query, Ranking, Scan};
 
 #[test]
 fn a_measure_is_the_rows_own_and_is_ordered_and_added_up_so() {
@@ -50,12 +50,11 @@ fn a_measure_is_the_rows_own_and_is_ordered_and_added_up_so() {
             let mut tally = Tally::new(&[Quantity::Measure(measure)], grouped, (&schema(1), &layout), &given);
             let (mut scan, mut handed_back, mut total, mut groups) = (Scan::default(), 0, Sums::NONE, 0);
             scan.start();
-            while scan
-                .next(&grid, |matches| {
-                    tally.add(matches).map(|rest| handed_back += rest.map_or(0, |rest| rest.count()))
-                })
-                .unwrap()
-            {}
+            let mut hand_back = |rest: &Matches<'_>| {
+                handed_back += rest.count();
+                Ok(())
+            };
+            while scan.next(&grid, |matches| tally.add(matches, &mut hand_back)).unwrap() {}
             while let Some(group) = tally.take_group() {
                 total.merge(&group.sums[1]);
                 groups += 1;

@@ -49,7 +49,6 @@ pub fn filter(cell: &Cell<'_>, query: &Query, selection: &mut Selection) {
 }
 
 /// The matches about which the query has doubts, if there can be any.
-#[inline]
 pub(super) fn doubtful(cell: &Cell<'_>, query: &Query, matches: &Selection) -> Option<Selection> {
     let mut found = query.doubtful.meets(&cell.header.bounds).then_some(*matches);
     found.iter_mut().for_each(|selection| Ranges::period(cell).keep(&query.doubtful, selection));

@@ -51,10 +51,11 @@ impl<'a> Matches<'a> {
         self.count
     }
 
-    /// Covers the table blocks of all the cell's entries.
-    pub fn blocks(&self) -> RangeInclusive<u64> {
-        let span = self.cell.lanes[BLOCK].span(self.cell.groups, self.cell.count());
-        span.min..=span.max
+    /// Covers the table blocks of all the cell's entries, if that is quicker to find than the block of each match.
+    pub fn blocks(&self) -> Option<RangeInclusive<u32>> {
+        let lane = Some(&self.cell.lanes[BLOCK]).filter(|lane| lane.width <= 2 && self.count >= 64)?;
+        let span = lane.span(self.cell.groups, self.cell.count());
+        Some(span.min.try_into().ok()?..=span.max.try_into().ok()?)
     }
 
     /// The matches whose table blocks pass.

@@ -37,7 +37,7 @@ pub(super) fn select<P>(cell: &Cell<'_>, visit: &Visit<'_, P>, query: &Query, sk
     selection
 }
 
-/// Shows `visit` the sure matches, and then the doubtful.
+/// Shows `visit` the sure matches, and then the doubtful. There are some.
 #[inline(always)]
 pub(super) fn show(
     cell: &Cell<'_>,
@@ -45,9 +45,12 @@ pub(super) fn show(
     selection: &mut Selection,
     mut visit: impl FnMut(&Matches<'_>) -> Result<()>,
 ) -> Result<()> {
-    let doubts = if query.is_lossy { None } else { doubtful(cell, query, selection) };
+    if query.is_lossy || query.doubtful.is_empty() && query.filters.is_empty() {
+        return visit(&Matches::new(cell, selection, query.is_lossy));
+    }
+    let doubts = doubtful(cell, query, selection);
     doubts.iter().for_each(|doubts| selection.remove(doubts));
-    for (part, is_doubtful) in [(Some(&*selection), query.is_lossy), (doubts.as_ref(), true)] {
+    for (part, is_doubtful) in [(Some(&*selection), false), (doubts.as_ref(), true)] {
         if let Some(part) = part.filter(|part| !part.is_empty()) {
             visit(&Matches::new(cell, part, is_doubtful))?;
         }

@@ -42,7 +42,7 @@ impl Scan {
         };
         let switches = SWITCHES.map(|name| format!("{set} {name} = {};", enabled.contains(&name)));
         // Dear rows and entries make the count scan win even where they are few, or few pages are all-visible.
-        let [row, entry] = if self == Self::Count { ["1000", "10000"] } else { ["DEFAULT"; 2] };
+        let [row, entry] = if self == Self::Count { ["1", "10000"] } else { ["DEFAULT"; 2] };
         let costs = format!("{set} cpu_tuple_cost = {row}; {set} cpu_index_tuple_cost = {entry};");
         format!("{}{costs}{set} max_parallel_workers_per_gather = 0;", switches.concat())
     }
