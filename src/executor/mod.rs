@@ -3,6 +3,8 @@
 mod explain;
 mod partial;
 mod scan;
+mod sharing;
+mod slot;
 mod spec;
 mod totals;
 

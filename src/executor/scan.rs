@@ -4,10 +4,11 @@
 //! `ExecScan` applies the filter, projects, and rechecks rows that `FOR UPDATE` finds changed.
 
 use super::explain::explain_scan;
+use super::slot::{clear, store_columns, store_entry};
 use super::spec::{Duty, Expressions, Mode, ScanSpec, load};
 use super::totals::Channel;
-use super::{Methods, NO_CALLBACKS};
-use crate::am::{ScanHandle, SharedScan, Sides, is_serializable};
+use super::{Methods, NO_CALLBACKS, sharing};
+use crate::am::{ScanHandle, Sides, is_serializable};
 use crate::condition::{Element, Evaluator, Order, Quantity, Ruler, Tally};
 use crate::grid;
 use crate::pg::arguments::{Argument, Datums};
@@ -18,13 +19,12 @@ use crate::pg::list::{NIL, items, palloc};
 use crate::pg::memory::Context;
 use crate::pg::page_order::PageOrder;
 use pgrx::pg_guard;
-use pgrx::pg_sys::{self, CustomScanState, Datum, ExprState, IndexScanDesc, ScanState, TupleTableSlot};
+use pgrx::pg_sys::{self, CustomScanState, ExprState, IndexScanDesc, ScanState, TupleTableSlot};
 use std::cell::RefCell;
-use std::ffi::{CStr, c_void};
+use std::ffi::CStr;
 use std::rc::Rc;
 
 const NAMES: [&CStr; 3] = [c"RdIndexScan", c"RdIndexOnlyScan", c"RdIndexPageScan"];
-const MAX_COLUMNS: usize = pg_sys::INDEX_MAX_KEYS as usize;
 
 const fn scan_methods(mode: Mode) -> pg_sys::CustomScanMethods {
     pg_sys::CustomScanMethods { CustomName: NAMES[mode as usize].as_ptr(), CreateCustomScanState: Some(create) }
@@ -41,11 +41,11 @@ static EXEC_METHODS: Methods<pg_sys::CustomExecMethods> = Methods(pg_sys::Custom
     EndCustomScan: Some(end),
     ReScanCustomScan: Some(rescan),
     ExplainCustomScan: Some(explain_scan),
-    EstimateDSMCustomScan: Some(shared_size),
-    InitializeDSMCustomScan: Some(start_sharing),
-    ReInitializeDSMCustomScan: Some(start_sharing),
-    InitializeWorkerCustomScan: Some(join_sharing),
-    ShutdownCustomScan: Some(stop_sharing),
+    EstimateDSMCustomScan: Some(sharing::size),
+    InitializeDSMCustomScan: Some(sharing::start),
+    ReInitializeDSMCustomScan: Some(sharing::start),
+    InitializeWorkerCustomScan: Some(sharing::join),
+    ShutdownCustomScan: Some(sharing::stop),
     ..NO_CALLBACKS
 });
 
@@ -64,8 +64,6 @@ unsafe extern "C-unwind" {
     ) -> bool;
     fn index_getnext_tid(scan: IndexScanDesc, direction: pg_sys::ScanDirection::Type) -> pg_sys::ItemPointer;
     fn index_fetch_heap(scan: IndexScanDesc, slot: *mut TupleTableSlot) -> bool;
-    fn index_deform_tuple(tuple: pg_sys::IndexTuple, columns: pg_sys::TupleDesc, values: *mut Datum, nulls: *mut bool);
-    fn ExecStoreVirtualTuple(slot: *mut TupleTableSlot) -> *mut TupleTableSlot;
     fn ExecStoreBufferHeapTuple(
         tuple: pg_sys::HeapTuple,
         slot: *mut TupleTableSlot,
@@ -262,52 +260,6 @@ unsafe extern "C-unwind" fn next_page(node: *mut ScanState) -> Step {
     }
 }
 
-/// `slot` is a slot.
-#[inline(always)]
-unsafe fn clear(slot: *mut TupleTableSlot) {
-    // SAFETY: this is `ExecClearTuple`.
-    unsafe { (*(*slot).tts_ops).clear.into_iter().for_each(|clear| clear(slot)) }
-}
-
-/// Makes a row of the table in the empty `slot`, from the columns of the index that `fill` gives by their places there.
-/// The plan reads none of those that it leaves NULL.
-#[inline(always)]
-unsafe fn store_columns(
-    scan: IndexScanDesc,
-    slot: *mut TupleTableSlot,
-    fill: impl FnOnce(&mut dyn FnMut(usize, Option<Datum>)),
-) {
-    // SAFETY: the scan is live. Positive numbers are the table's columns.
-    unsafe {
-        let numbers = (*(*(*scan).indexRelation).rd_index).indkey.values.as_ptr();
-        (*slot).tts_isnull.write_bytes(1, (*(*slot).tts_tupleDescriptor).natts as usize);
-        fill(&mut |place, value| {
-            if let (Some(column), Some(value)) = ((*numbers.add(place) as usize).checked_sub(1), value) {
-                (*(*slot).tts_values.add(column), *(*slot).tts_isnull.add(column)) = (value, false);
-            }
-        });
-        ExecStoreVirtualTuple(slot);
-    }
-}
-
-/// Makes a row of the table from the entry that `scan` is on.
-#[inline(always)]
-unsafe fn store_entry(scan: IndexScanDesc, slot: *mut TupleTableSlot) {
-    let (mut values, mut nulls) = ([Datum::null(); MAX_COLUMNS], [true; MAX_COLUMNS]);
-    // SAFETY: an index-only scan has set the tuple, which stays until its next row.
-    unsafe {
-        clear(slot);
-        index_deform_tuple((*scan).xs_itup, (*scan).xs_itupdesc, values.as_mut_ptr(), nulls.as_mut_ptr());
-        let columns = values.iter().zip(&nulls).take((*(*scan).xs_itupdesc).natts as usize).enumerate();
-        store_columns(scan, slot, |put| {
-            columns.for_each(|(place, (&value, is_null))| put(place, (!is_null).then_some(value)))
-        });
-        // For `WHERE CURRENT OF`.
-        (*slot).tts_tid = (*scan).xs_heaptid;
-        (*slot).tts_tableOid = (*(*scan).heapRelation).rd_id;
-    }
-}
-
 /// Puts the next match in `slot`, and says whether it needs a recheck.
 #[inline(always)]
 unsafe fn next_match(node: *mut ScanState, running: *mut Running, slot: *mut TupleTableSlot) -> Option<bool> {
@@ -414,41 +366,8 @@ pub(super) unsafe fn start_tallying(node: *mut CustomScanState, channel: &Rc<Ref
     }
 }
 
-extern "C-unwind" fn shared_size(_node: *mut CustomScanState, _context: *mut pg_sys::ParallelContext) -> usize {
-    size_of::<SharedScan>()
-}
-
-#[pg_guard]
-unsafe extern "C-unwind" fn start_sharing(
-    node: *mut CustomScanState,
-    _context: *mut pg_sys::ParallelContext,
-    shared: *mut c_void,
-) {
-    // SAFETY: the server has made the room that was asked for, and no worker is running.
-    unsafe {
-        SharedScan::reset(shared);
-        join_sharing(node, std::ptr::null_mut(), shared);
-    }
-}
-
-#[pg_guard]
-unsafe extern "C-unwind" fn join_sharing(
-    node: *mut CustomScanState,
-    _contents: *mut pg_sys::shm_toc,
-    shared: *mut c_void,
-) {
-    // SAFETY: as in `begin`. The memory is null, or has been reset and lasts until `stop_sharing`.
-    unsafe {
-        (*node.cast::<Node>())
-            .running
-            .as_ref()
-            .into_iter()
-            .for_each(|running| ScanHandle::new(running.scan).share(shared.cast()))
-    }
-}
-
-#[pg_guard]
-unsafe extern "C-unwind" fn stop_sharing(node: *mut CustomScanState) {
-    // SAFETY: as in `join_sharing`.
-    unsafe { join_sharing(node, std::ptr::null_mut(), std::ptr::null_mut()) }
+/// Its index scan, unless the plan is only explained. `node` is one of our scans, and has been begun.
+pub(super) unsafe fn handle_of(node: *mut CustomScanState) -> Option<ScanHandle> {
+    // SAFETY: by the caller's promise.
+    unsafe { (*node.cast::<Node>()).running.as_ref().map(|running| ScanHandle::new(running.scan)) }
 }

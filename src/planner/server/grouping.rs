@@ -1,9 +1,10 @@
 //! Reads a query's aggregates, and makes the paths that work them out above our scans.
 
+use super::clause::Relids;
 use super::join::Join;
+use super::node::Node;
 use super::path::Path;
-use super::reader::Node;
-use super::table::{Relids, Table};
+use super::table::Table;
 use crate::executor::{Aggregate, Input, TotalsSpec, stored};
 use crate::pg::list::{NIL, items, list_of, node_as, palloc};
 use pgrx::pg_sys::{

@@ -1,9 +1,10 @@
 //! An rdindex of one of the query's tables.
 
+use super::clause::{Restriction, restrictions};
 use super::memo::Memo;
+use super::node::Node;
 use super::path::Path;
-use super::reader::Node;
-use super::table::{Restriction, Table, restrictions};
+use super::table::Table;
 use crate::pg::buffers::Purpose;
 use crate::pg::columns::Columns;
 use crate::pg::compat::estimate_array_length;

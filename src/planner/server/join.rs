@@ -1,8 +1,9 @@
 //! The joins that end a query's `FROM`, with one table on their inner side. Totals are planned later than they are.
 
+use super::clause::{Relids, Restriction, restrictions};
 use super::memo::Memo;
 use super::path::Path;
-use super::table::{Relids, Restriction, Table, restrictions};
+use super::table::Table;
 use crate::pg::list::{NIL, palloc};
 use pgrx::pg_sys::{self, JoinPathExtraData, JoinType, PlannerInfo, RelOptInfo};
 use std::cell::RefCell;

@@ -3,10 +3,13 @@
 //! Each handle wraps a pointer that the planner gave to one of our callbacks, or one reached from that. Such nodes live
 //! as long as the planning of their query, and no handle is kept for longer.
 
+mod clause;
 mod grouping;
 mod index;
 mod join;
 mod memo;
+mod model;
+mod node;
 mod operators;
 mod path;
 mod plan;
@@ -14,12 +17,15 @@ mod reader;
 mod statistics;
 mod table;
 
+pub use clause::{Parameters, Relids, Restriction};
 pub use grouping::{Grouping, Totals};
 pub use index::{CostConstants, TableIndex};
 pub use join::Join;
 pub use memo::Memo;
-pub use path::{Costs, IndexUse, Model, Path, PathKind, SortKey, Task};
+pub use model::Model;
+pub use node::Node;
+pub use path::{Costs, IndexUse, Path, PathKind, SortKey, Task};
 pub use plan::{scan_plan, totals_plan};
-pub use reader::{Node, Reader};
+pub use reader::Reader;
 pub use statistics::{Lasts, LengthHistogram};
-pub use table::{Parameters, Relids, Restriction, Table};
+pub use table::Table;

@@ -1,7 +1,9 @@
 //! Makes the nodes of our plans.
 
-use super::reader::{Node, Reader};
-use super::table::{Restriction, Table};
+use super::clause::Restriction;
+use super::node::Node;
+use super::reader::Reader;
+use super::table::Table;
 use crate::executor::{Expressions, SCAN_METHODS, ScanSpec, TOTALS_METHODS, stored};
 use crate::pg::list::{items, list_of, palloc};
 use pgrx::pg_sys::{self, CustomScan, List, NodeTag, Plan};

@@ -1,6 +1,6 @@
 //! What `ANALYZE` has found out about an expression.
 
-use super::reader::Node;
+use super::node::Node;
 use super::table::Table;
 use crate::condition::{Element, Quantifier, SECOND};
 use crate::pg::list::{node_as, pair};
