@@ -442,6 +442,61 @@ CREATE OPERATOR CLASS multirange_ops DEFAULT FOR TYPE anymultirange USING rdinde
 COMMENT ON OPERATOR CLASS multirange_ops USING rdindex IS 'multirange column';
 COMMENT ON OPERATOR FAMILY multirange_ops USING rdindex IS 'multirange column';
 
+-- The names that btree_gist has for the same classes, for definitions that spell them out.
+
+CREATE OPERATOR CLASS gist_bool_ops FOR TYPE boolean USING rdindex FAMILY bool_ops AS STORAGE boolean;
+COMMENT ON OPERATOR CLASS gist_bool_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_int2_ops FOR TYPE smallint USING rdindex FAMILY integer_ops AS STORAGE smallint;
+COMMENT ON OPERATOR CLASS gist_int2_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_int4_ops FOR TYPE integer USING rdindex FAMILY integer_ops AS STORAGE integer;
+COMMENT ON OPERATOR CLASS gist_int4_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_int8_ops FOR TYPE bigint USING rdindex FAMILY integer_ops AS STORAGE bigint;
+COMMENT ON OPERATOR CLASS gist_int8_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_float4_ops FOR TYPE float4 USING rdindex FAMILY float_ops AS STORAGE float4;
+COMMENT ON OPERATOR CLASS gist_float4_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_float8_ops FOR TYPE float8 USING rdindex FAMILY float_ops AS STORAGE float8;
+COMMENT ON OPERATOR CLASS gist_float8_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_numeric_ops FOR TYPE numeric USING rdindex FAMILY numeric_ops AS STORAGE numeric;
+COMMENT ON OPERATOR CLASS gist_numeric_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_cash_ops FOR TYPE money USING rdindex FAMILY money_ops AS STORAGE money;
+COMMENT ON OPERATOR CLASS gist_cash_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_oid_ops FOR TYPE oid USING rdindex FAMILY oid_ops AS STORAGE oid;
+COMMENT ON OPERATOR CLASS gist_oid_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_date_ops FOR TYPE date USING rdindex FAMILY datetime_ops AS STORAGE date;
+COMMENT ON OPERATOR CLASS gist_date_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_timestamp_ops FOR TYPE timestamp USING rdindex FAMILY datetime_ops AS STORAGE timestamp;
+COMMENT ON OPERATOR CLASS gist_timestamp_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_timestamptz_ops FOR TYPE timestamptz USING rdindex FAMILY datetime_ops AS STORAGE timestamptz;
+COMMENT ON OPERATOR CLASS gist_timestamptz_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_time_ops FOR TYPE time USING rdindex FAMILY time_ops AS STORAGE time;
+COMMENT ON OPERATOR CLASS gist_time_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_timetz_ops FOR TYPE timetz USING rdindex FAMILY timetz_ops AS STORAGE timetz;
+COMMENT ON OPERATOR CLASS gist_timetz_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_interval_ops FOR TYPE interval USING rdindex FAMILY interval_ops AS STORAGE interval;
+COMMENT ON OPERATOR CLASS gist_interval_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_text_ops FOR TYPE text USING rdindex FAMILY text_ops AS STORAGE text;
+COMMENT ON OPERATOR CLASS gist_text_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_bpchar_ops FOR TYPE character USING rdindex FAMILY bpchar_ops AS STORAGE character;
+COMMENT ON OPERATOR CLASS gist_bpchar_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_bytea_ops FOR TYPE bytea USING rdindex FAMILY bytea_ops AS STORAGE bytea;
+COMMENT ON OPERATOR CLASS gist_bytea_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_bit_ops FOR TYPE bit USING rdindex FAMILY bit_ops AS STORAGE bit;
+COMMENT ON OPERATOR CLASS gist_bit_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_vbit_ops FOR TYPE varbit USING rdindex FAMILY varbit_ops AS STORAGE varbit;
+COMMENT ON OPERATOR CLASS gist_vbit_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_inet_ops FOR TYPE inet USING rdindex FAMILY inet_ops AS STORAGE inet;
+COMMENT ON OPERATOR CLASS gist_inet_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_cidr_ops FOR TYPE inet USING rdindex FAMILY inet_ops AS STORAGE inet;
+COMMENT ON OPERATOR CLASS gist_cidr_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_macaddr_ops FOR TYPE macaddr USING rdindex FAMILY macaddr_ops AS STORAGE macaddr;
+COMMENT ON OPERATOR CLASS gist_macaddr_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_macaddr8_ops FOR TYPE macaddr8 USING rdindex FAMILY macaddr8_ops AS STORAGE macaddr8;
+COMMENT ON OPERATOR CLASS gist_macaddr8_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_uuid_ops FOR TYPE uuid USING rdindex FAMILY uuid_ops AS STORAGE uuid;
+COMMENT ON OPERATOR CLASS gist_uuid_ops USING rdindex IS 'the default class, by its name in btree_gist';
+CREATE OPERATOR CLASS gist_enum_ops FOR TYPE anyenum USING rdindex FAMILY enum_ops AS STORAGE anyenum;
+COMMENT ON OPERATOR CLASS gist_enum_ops USING rdindex IS 'the default class, by its name in btree_gist';
+
 -- Inspection. Each checks the caller's rights itself, and is kept out of workers, which cannot read temporary tables.
 
 CREATE FUNCTION rdindex_cells(regclass) RETURNS TABLE (

@@ -15,6 +15,8 @@ struct Options {
     s: i32,
     dimension_order: i32,
     fillfactor: i32,
+    /// Taken, so that a definition written for GiST needs no other change, and ignored.
+    buffering: i32,
 }
 
 impl Options {
@@ -23,8 +25,13 @@ impl Options {
     }
 }
 
-const DEFAULTS: Options =
-    Options { varlena_header: 0, s: 0, dimension_order: DimensionOrder::DurationTime as i32, fillfactor: 90 };
+const DEFAULTS: Options = Options {
+    varlena_header: 0,
+    s: 0,
+    dimension_order: DimensionOrder::DurationTime as i32,
+    fillfactor: 90,
+    buffering: 0,
+};
 
 static KIND: OnceLock<pg_sys::relopt_kind::Type> = OnceLock::new();
 
@@ -38,8 +45,10 @@ pub fn register_options() {
         order(c"time_duration", DimensionOrder::TimeDuration),
         relopt_enum_elt_def::default(),
     ]));
+    let mode = |name: &CStr| relopt_enum_elt_def { string_val: name.as_ptr(), symbol_val: 0 };
+    let modes = Box::leak(Box::new([mode(c"auto"), mode(c"on"), mode(c"off"), relopt_enum_elt_def::default()]));
     let lock = pg_sys::ShareUpdateExclusiveLock as i32;
-    // SAFETY: the strings and the list of orders, which ends with a null name, live for ever.
+    // SAFETY: the strings and the lists, which end with a null name, live for ever.
     KIND.get_or_init(|| unsafe {
         let kind = pg_sys::add_reloption_kind();
         pg_sys::add_int_reloption(
@@ -69,6 +78,15 @@ pub fn register_options() {
             c"Valid values are \"duration_time\" and \"time_duration\".".as_ptr(),
             lock,
         );
+        pg_sys::add_enum_reloption(
+            kind,
+            c"buffering".as_ptr(),
+            c"Has no effect".as_ptr(),
+            modes.as_mut_ptr(),
+            DEFAULTS.buffering,
+            c"Valid values are \"on\", \"off\", and \"auto\".".as_ptr(),
+            lock,
+        );
         kind
     });
 }
@@ -80,6 +98,7 @@ pub unsafe extern "C-unwind" fn parse(options: pg_sys::Datum, validate: bool) ->
         (c"s", relopt_type::RELOPT_TYPE_INT, offset_of!(Options, s)),
         (c"dimension_order", relopt_type::RELOPT_TYPE_ENUM, offset_of!(Options, dimension_order)),
         (c"fillfactor", relopt_type::RELOPT_TYPE_INT, offset_of!(Options, fillfactor)),
+        (c"buffering", relopt_type::RELOPT_TYPE_ENUM, offset_of!(Options, buffering)),
     ]
     .map(|(name, opttype, offset)| {
         let mut field = pg_sys::relopt_parse_elt::default();

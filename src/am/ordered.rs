@@ -1,10 +1,10 @@
 //! Puts a scan's matches in order. It holds those that it has read until no unread page can have an earlier one.
 //!
-//! Where many cells overlap in that order, they would not fit `work_mem`. Then all the rest goes through the server's sort.
+//! If those outgrow `work_mem`, all the rest goes through the server's sort.
 
 use super::batch::Found;
 use crate::condition::Order;
-use crate::grid::{Child, Matches, Rank, Ranked, Ranking, Result, Scan, Tid};
+use crate::grid::{Child, Matches, Rank, Ranked, Ranking, Result, Scan};
 use crate::pg::byte_sort::ByteSort;
 use crate::pg::index::Index;
 use crate::pg::memory::Context;
@@ -126,15 +126,21 @@ impl Ordered {
                 self.spill(reading, budget)?;
                 continue;
             }
-            let order = self.order.as_ref().expect("it was started");
-            let mut visibility = Some(&mut *reading.visibility).filter(|_| reading.is_index_only);
-            self.ranked.advance(reading.scan, &reading.index.grid, order, best, |matches| {
-                take(matches, order, visibility.as_deref_mut(), &mut self.fresh)
-            })?;
-            self.find_lost(reading.visibility);
+            self.read_page(reading)?;
             self.waiting.try_reserve(self.fresh.len())?;
             self.waiting.extend(self.fresh.drain(..));
         }
+    }
+
+    fn read_page(&mut self, reading: &mut Reading<'_>) -> Result<()> {
+        let order = self.order.as_ref().expect("it was started");
+        reading.visibility.between_cells();
+        let mut visibility = Some(&mut *reading.visibility).filter(|_| reading.is_index_only);
+        self.ranked.advance(reading.scan, &reading.index.grid, order, |matches| {
+            take(matches, order, visibility.as_deref_mut(), &mut self.fresh)
+        })?;
+        self.find_lost(reading.visibility);
+        Ok(())
     }
 
     /// Ranks by their rows the fresh entries that lack the value, and drops those whose rows are not visible.
@@ -152,7 +158,7 @@ impl Ordered {
 
     #[cold]
     fn spill(&mut self, reading: &mut Reading<'_>, budget: usize) -> Result<()> {
-        let (shown, mut bytes): (Option<Tid>, _) = (self.ranked.first(), Vec::new());
+        let mut bytes = Vec::new();
         // SAFETY: the context exists. The sort takes its memory from there.
         let mut sort = unsafe { reading.context.run(|| ByteSort::new(budget)) };
         let mut push = |item: Item| {
@@ -160,16 +166,10 @@ impl Ordered {
             sort.push(&bytes);
         };
         std::mem::take(&mut self.waiting).into_iter().for_each(&mut push);
-        self.ranked.hand_back(reading.scan)?;
-        loop {
-            let order = self.order.as_ref().expect("it was started");
-            let mut visibility = Some(&mut *reading.visibility).filter(|_| reading.is_index_only);
-            let visit = |matches: &Matches<'_>| take(matches, order, visibility.as_deref_mut(), &mut self.fresh);
-            if !reading.scan.next(&reading.index.grid, visit)? {
-                break;
-            }
-            self.find_lost(reading.visibility);
-            self.fresh.drain(..).filter(|item| Some(item.found.tid()) != shown).for_each(&mut push);
+        self.ranked.give_up_order();
+        while self.ranked.floor().is_some() {
+            self.read_page(reading)?;
+            self.fresh.drain(..).for_each(&mut push);
         }
         self.sorted = Some(sort.sorted());
         Ok(())

@@ -4,7 +4,7 @@ use super::atom::{Fallback, Form, Side, View};
 use super::definition::{Element, GREATEST, LEAST, Layout, StandIn, Storage};
 use super::lengths::INFINITE;
 use super::value::{Arguments, Value};
-use crate::grid::{Area, Bounds, Bracket, Entry, Rank, Ranking, Shapes, Span, Window};
+use crate::grid::{Area, Bounds, Bracket, Entry, Matches, Rank, Ranking, Shapes, Span, Window};
 use serde::{Deserialize, Serialize};
 
 /// Before or after every value.
@@ -268,6 +268,23 @@ impl Ranking for Order {
     #[inline(always)]
     fn rank(&self, entry: &Entry) -> Rank {
         self.rank_of(self.ruler.read(entry))
+    }
+
+    #[inline(always)]
+    fn for_each_rank(&self, matches: &Matches<'_>, mut visit: impl FnMut(Rank, usize)) {
+        let (ruler, sign) = (&self.ruler, if self.direction.is_descending { -1 } else { 1 });
+        match (ruler.by_duration(matches.bounds()), ruler.measure.dimension) {
+            (Some((offset, factor)), _) => matches.for_each_duration(|duration, index| {
+                visit(duration.cast_signed().wrapping_mul(sign * factor).wrapping_add(sign * offset).into(), index)
+            }),
+            (_, Dimension::Side(side)) if matches.bounds().shapes.within(ruler.plain) => {
+                matches.for_each_side(side == Side::End, |value, index| {
+                    let value = Rank::from(value) + ruler.offset;
+                    visit(if sign < 0 { -value } else { value }, index)
+                })
+            }
+            _ => matches.for_each_extent(|entry, index| visit(self.rank(&entry), index)),
+        }
     }
 
     /// Within one shape a measure only rises or only falls, so two made-up entries at the corners of the bounds tell.

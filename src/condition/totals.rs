@@ -247,7 +247,7 @@ impl Tally {
             {
                 matches.for_each_extent(|entry, index| {
                     if matches!(ruler.read(&entry), Reading::Failing(_) | Reading::Lost) {
-                        found.get_or_insert_with(|| Selection::all(0)).add(&Selection::only(index));
+                        found.get_or_insert_with(|| Selection::all(0)).insert(index);
                     }
                 });
             }
@@ -318,7 +318,7 @@ fn has_period(entry: &Entry) -> bool {
 /// The sums of lengths that all fit 64 bits.
 fn lengths(matches: &Matches<'_>, offset: i64, factor: i64) -> Sums {
     let (mut total, mut days, mut least, mut greatest) = (0_i128, 0_i64, i64::MAX, i64::MIN);
-    matches.for_each_duration(|duration| {
+    matches.for_each_duration(|duration, _| {
         let length = duration.cast_signed().wrapping_mul(factor).wrapping_add(offset);
         total += i128::from(length);
         (days, least, greatest) = (days + length / DAY as i64, least.min(length), greatest.max(length));

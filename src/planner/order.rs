@@ -8,9 +8,12 @@ use crate::condition::{Check, Condition, Measure, Quantifier, Test};
 use crate::grid::Query;
 
 /// In operator calls: finding the rank of an entry, holding it until its turn, and handing it out.
-const RANKING_CPU: f64 = 0.2;
+const RANKING_CPU: f64 = 0.15;
 const HOLDING_CPU: f64 = 0.8;
 const RETURNING_CPU: f64 = 4.0;
+/// The server takes the rows that pass a filter to be spread evenly over the order. Ids and statuses go with time, so they
+/// may all come last. The fewer pass, the more nearly this share of the whole scan is charged for the first row.
+const LATE_ROWS_RISK: f64 = 0.15;
 
 #[derive(Clone, Copy)]
 pub struct Ordering {
@@ -33,14 +36,15 @@ impl Ordering {
         let (_, profile) = matcher.shape();
         let fetched = reached.selectivity * table.tuples();
 
-        // A cell of each band is read before the first row. Where keys or slabs interleave, each row may take another.
-        let is_interleaved = self.measure.is_length() || !fixes_keys(matcher, &used);
-        let further = if is_interleaved { table.limit().unwrap_or(reached.pages / 10.0) } else { 0.0 };
+        // A cell of each band and of each key is read before the first row. By length, each row may take another.
+        let keys = if fixes_keys(matcher, &used) { 0.0 } else { index.distinct_keys(matcher.reader().key_count()) };
+        let is_interleaved = self.measure.is_length() || keys > 0.0;
+        let further = if is_interleaved { table.limit().unwrap_or(reached.pages / 10.0).max(keys) } else { 0.0 };
         let cells = (profile.columns_per_slab + further)
             .min(reached.pages - profile.trunk_height - profile.slab_height)
             .max(1.0);
         let per_cell = (fetched / cells).min(table.tuples() * index.share_of_table() / index.pages().max(1.0));
-        let first = (cells * (PAGE_CPU + per_cell * RANKING_CPU) + per_cell * HOLDING_CPU) * constants.operator;
+        let first = cells * (PAGE_CPU + per_cell * RANKING_CPU) * constants.operator;
 
         // By time, the rows of a table that is stored in time order come page after page.
         if !is_interleaved && !model.bitmap.is_disabled() {
@@ -51,7 +55,10 @@ impl Ordering {
         let looking_up =
             index.pages_fetched(lost, table.pages()).min(lost) * constants.table_page.0 + lost * constants.row;
         let per_row = (RANKING_CPU + HOLDING_CPU + RETURNING_CPU) * constants.operator;
-        Costs { startup: startup + first + looking_up, total: total + first + looking_up + fetched * per_row, rows }
+        let rest = total - startup + fetched * per_row;
+        let risk = LATE_ROWS_RISK * (1.0 - table.selectivity(&division.filter)).powi(8);
+        let startup = startup + first + looking_up;
+        Costs { startup: startup + risk * rest, total: startup + rest, rows }
     }
 
     /// About how many entries lack the value, so that their rows are looked up before the first is returned.

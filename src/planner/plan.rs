@@ -42,7 +42,7 @@ fn duty(matcher: &Matcher, task: Task) -> (Duty, Vec<Node>) {
 fn describe(
     matcher: &Matcher,
     mode: Mode,
-    duty: Duty,
+    (duty, ordered_by): (Duty, Option<Node>),
     mut clauses: Vec<Restriction>,
 ) -> (ScanSpec, [Vec<Restriction>; 3]) {
     let (index, table) = (matcher.index, matcher.index.table);
@@ -51,6 +51,9 @@ fn describe(
         // Without the index, a join's clauses would come after the table's own, which may guard them.
         clauses.sort_by_key(|clause| clause.is_join(table));
     }
+    // For `min` and `max` the server puts this first, where it would come before the query's guard for its expression.
+    let is_added = |clause: &Restriction| ordered_by.is_some() && clause.clause().tested_not_null() == ordered_by;
+    clauses.sort_by_key(|clause| is_added(clause) && matcher.clause(*clause).is_none_or(|clause| clause.may_fail));
     let division = matcher.divide(&clauses);
     let used = || division.uses.iter().map(|used| used.restriction);
     let reader_clauses = used().filter_map(|used| matcher.clause(used)).map(|clause| (*clause).clone()).collect();
@@ -81,7 +84,7 @@ unsafe extern "C-unwind" fn plan_scan(
     // A new one numbers just this scan's arguments.
     let matcher = Matcher::new(index).expect("the index had a matcher before");
     let (duty, ordering) = duty(&matcher, path.task());
-    let (spec, [shown, decided, filter]) = describe(&matcher, mode, duty, clauses);
+    let (spec, [shown, decided, filter]) = describe(&matcher, mode, (duty, ordering.first().copied()), clauses);
     // SAFETY: the spec was made with this reader.
     unsafe { scan_plan(index.table, &spec, &matcher.reader(), [&shown, &decided, &filter], &ordering, targets) }
 }

@@ -41,7 +41,7 @@ fn a_measure_is_the_rows_own_and_is_ordered_and_added_up_so() {
             }
 
             let order = Order::new(ruler, Direction { is_descending: number % 2 == 0, nulls_first: number % 4 < 2 });
-            let found = ranked(&grid, Query::default(), &order);
+            let found = ranked(&grid, Query::default(), &order, usize::MAX);
             assert_eq!(found.len(), rows.len());
             assert!(found.iter().all(|(entry, floor)| order.rank(entry) >= *floor), "{expr:?} on {layout:?}");
             bounded += found.iter().filter(|(entry, floor)| order.rank(entry) == *floor).count();

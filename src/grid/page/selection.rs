@@ -29,10 +29,11 @@ impl Selection {
         selection
     }
 
-    pub fn only(index: usize) -> Self {
-        let mut selection = Self { live: 1 << (index / GROUP), masks: [0; MAX_GROUPS] };
-        selection.masks[index / GROUP] = 1 << (index % GROUP);
-        selection
+    #[inline]
+    pub fn insert(&mut self, index: usize) {
+        let group = index / GROUP % MAX_GROUPS;
+        self.masks[group] = 1 << (index % GROUP) | if self.live >> group & 1 != 0 { self.masks[group] } else { 0 };
+        self.live |= 1 << group;
     }
 
     #[inline]

@@ -114,12 +114,29 @@ impl<'a> Matches<'a> {
         });
     }
 
+    /// Gives `visit` each duration, and the entry's index.
     #[inline(always)]
-    pub fn for_each_duration(&self, mut visit: impl FnMut(u64)) {
-        _ = self.cell.for_each([DURATION], self.selection, |[duration], _| {
-            visit(duration);
+    pub fn for_each_duration(&self, mut visit: impl FnMut(u64, usize)) {
+        _ = self.cell.for_each([DURATION], self.selection, |[duration], index| {
+            visit(duration, index);
             Ok(())
         });
+    }
+
+    /// The same for the start or the end, where all entries are finite.
+    #[inline(always)]
+    pub fn for_each_side(&self, is_end: bool, mut visit: impl FnMut(i64, usize)) {
+        let mut visit = |value: u64, index: usize| {
+            visit(signed(value), index);
+            Ok(())
+        };
+        _ = if is_end {
+            self.cell.for_each([START, DURATION], self.selection, |[start, duration], index| {
+                visit(start.wrapping_add(duration), index)
+            })
+        } else {
+            self.cell.for_each([START], self.selection, |[start], index| visit(start, index))
+        };
     }
 
     /// Adds the keys and extra words of each entry to `out`.

@@ -1,20 +1,24 @@
 //! Runs a query best first: it reads next the page whose bounds allow the earliest entry in some order.
 //!
-//! It is the same walk with its links in another order, so it too covers each point exactly once.
+//! It is the same walk with its links in another order, so it too covers each point exactly once. A cell gives only its
+//! first few matches, and is read again for more when those are due, so that many cells can overlap in the order.
 
 use super::matches::Matches;
 use super::scan::{Scan, select, show};
 use super::walk::Step;
 use crate::grid::Grid;
 use crate::grid::bounds::Bounds;
-use crate::grid::entry::{Entry, Shapes, Tid};
+use crate::grid::entry::{Entry, Shapes};
 use crate::grid::error::Result;
 use crate::grid::page::selection::Selection;
 use crate::grid::page::{Cell, Role};
-use crate::grid::read::with_tid;
-use crate::grid::store::Store;
+use crate::grid::store::{Page, Store};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+
+/// How many matches a cell gives at first, and by what that grows each time.
+const FIRST_PORTION: usize = 2;
+const PORTION_GROWTH: usize = 6;
 
 /// A place in an order. The least comes first.
 pub type Rank = i128;
@@ -24,27 +28,40 @@ pub trait Ranking {
     fn rank(&self, entry: &Entry) -> Rank;
     /// No entry within the bounds ranks before this.
     fn least_within(&self, bounds: &Bounds) -> Rank;
+    /// Gives `visit` the rank of each match, and its index in the cell.
+    fn for_each_rank(&self, matches: &Matches<'_>, visit: impl FnMut(Rank, usize));
+}
+
+/// A link that has yet to be followed.
+#[derive(Clone, Copy)]
+struct Due {
+    step: Step,
+    /// The matches of its region up to this rank have been shown.
+    shown_to: Option<Rank>,
+    portion: usize,
 }
 
 #[derive(Default)]
 pub struct Ranked {
-    /// Each link's least rank, role and place in `steps`. Of equal ones the deepest goes first, so ties read few pages.
+    /// Each link's least rank, role and place in `due`. Of equal ones the deepest goes first, so ties read few pages.
     links: BinaryHeap<(Reverse<Rank>, u8, usize)>,
-    /// With whether the cell has been read, so that its rank is that of a match.
-    steps: Vec<(Step, bool)>,
+    due: Vec<Due>,
     vacant: Vec<usize>,
-    /// The first match is shown alone, since it is often the only one wanted.
-    first: Option<Tid>,
+    best: Best,
+    /// How many matches have been shown, and from how many cells.
+    shown: (usize, usize),
+    has_given_up: bool,
 }
 
 impl Ranked {
     /// `scan` has just been started.
     pub fn start(&mut self, scan: &mut Scan) -> Result<()> {
         self.links.clear();
-        self.steps.clear();
+        self.due.clear();
         self.vacant.clear();
-        self.first = None;
-        scan.walk.take_pending().try_for_each(|step| self.push(Rank::MIN, step, false))
+        (self.shown, self.has_given_up) = Default::default();
+        let first = |step: Step| Due { step, shown_to: None, portion: FIRST_PORTION };
+        scan.walk.take_pending().try_for_each(|step| self.push(Rank::MIN, first(step)))
     }
 
     /// No match that is still to be shown ranks before this. `None` at the end.
@@ -53,83 +70,123 @@ impl Ranked {
     }
 
     pub fn memory(&self) -> usize {
-        self.links.len() * (size_of::<(Rank, u8, usize)>() + size_of::<(Step, bool)>())
+        self.links.len() * (size_of::<(Rank, u8, usize)>() + size_of::<Due>())
     }
 
-    fn push(&mut self, rank: Rank, step: Step, is_read: bool) -> Result<()> {
+    fn push(&mut self, rank: Rank, due: Due) -> Result<()> {
         self.links.try_reserve(1)?;
-        let place = self.vacant.pop().unwrap_or(self.steps.len());
-        if place == self.steps.len() {
-            self.steps.try_reserve(1)?;
-            self.steps.push((step, is_read));
+        let place = self.vacant.pop().unwrap_or(self.due.len());
+        if place == self.due.len() {
+            self.due.try_reserve(1)?;
+            self.due.push(due);
         }
-        self.steps[place] = (step, is_read);
-        self.links.push((Reverse(rank), step.child.role as u8, place));
+        self.due[place] = due;
+        self.links.push((Reverse(if self.has_given_up { Rank::MIN } else { rank }), due.step.child.role as u8, place));
         Ok(())
     }
 
-    /// Gives up the order: `scan` goes on with all that has not been shown, but may show [`Self::first`] again.
-    pub fn hand_back(&mut self, scan: &mut Scan) -> Result<()> {
-        scan.walk.add_pending(self.links.drain().map(|(.., place)| self.steps[place].0))?;
-        (self.steps, self.vacant) = Default::default();
-        Ok(())
+    /// From now on it goes depth first and shows whole cells, so that it holds few more links than it does.
+    pub fn give_up_order(&mut self) {
+        self.has_given_up = true;
     }
 
-    pub fn first(&self) -> Option<Tid> {
-        self.first
-    }
-
-    /// Reads one page. A cell's matches are shown if none of `waiting`, the best that the caller holds, or of any other
-    /// page can come before them all. Otherwise the cell waits its turn.
+    /// Reads one page.
     pub fn advance<S: Store>(
         &mut self,
         scan: &mut Scan,
         grid: &Grid<S>,
         ranking: &impl Ranking,
-        waiting: Option<Rank>,
         visit: impl FnMut(&Matches<'_>) -> Result<()>,
     ) -> Result<()> {
         let Some((Reverse(floor), _, place)) = self.links.pop() else { return Ok(()) };
-        let ((step, is_read), query) = (self.steps[place], &scan.query);
+        let (due, query) = (self.due[place], &scan.query);
         self.vacant.push(place);
-        let Some(found) = scan.walk.visit(grid, step, |directory, slots| query.select(directory, slots))? else {
-            return scan.walk.take_pending().try_for_each(|again| self.push(floor, again, false));
+        let Some(found) = scan.walk.visit(grid, due.step, |directory, slots| query.select(directory, slots))? else {
+            return scan.walk.take_pending().try_for_each(|step| self.push(floor, Due { step, ..due }));
         };
-        if step.child.role != Role::Cell {
+        if due.step.child.role != Role::Cell {
             let (page, shapes) = (found.page, query.area.hull().admitted_shapes());
             let directory = grid.directory(&page)?;
-            return scan.walk.take_pending().try_for_each(|below| {
-                let least = ranking.least_within(&with_shapes(directory.bounds(below.slot), shapes));
-                self.push(least.max(floor), below, false)
+            return scan.walk.take_pending().try_for_each(|step| {
+                let least = ranking.least_within(&with_shapes(directory.bounds(step.slot), shapes));
+                self.push(least.max(floor), Due { step, ..due })
             });
         }
 
+        found.page.warm();
         let cell = Cell::read(&found.page, grid.config.format)?;
         let mut selection = select(&cell, &found, query, scan.skips_marked);
-        self.first.iter().for_each(|&tid| selection.remove(&with_tid(&cell, tid)));
+        // A scan that has used much of each cell so far will do so with this one.
+        let usual = if self.has_given_up { usize::MAX } else { 2 * self.shown.0 / self.shown.1.max(1) };
+        let (matches, portion) = (Matches::new(&cell, &selection, false), due.portion.max(usual).min(cell.count()));
+        if due.shown_to.is_some() || portion < matches.count() {
+            self.best.start(portion);
+            ranking.for_each_rank(&matches, |rank, index| {
+                if Some(rank) > due.shown_to {
+                    self.best.offer(rank, index);
+                }
+            });
+            selection = self.best.finish();
+            if let Some(next) = self.best.next {
+                let rest = Due { shown_to: Some(self.best.last), portion: PORTION_GROWTH * portion, ..due };
+                self.push(next.max(floor), rest)?;
+            }
+        }
         if selection.is_empty() {
             return Ok(());
         }
-        if !is_read || self.first.is_none() {
-            let mut best = (Rank::MAX, 0);
-            Matches::new(&cell, &selection, false).for_each_extent(|entry, index| {
-                let rank = ranking.rank(&entry);
-                best = if rank < best.0 { (rank, index) } else { best };
-            });
-            let (rank, index) = best;
-            if !is_read && [self.floor(), waiting].into_iter().flatten().any(|other| other < rank) {
-                return self.push(rank, step, true);
-            }
-            if self.first.is_none() && rank != Rank::MIN {
-                self.first = Some(cell.entry(index)?.tid());
-                self.push(rank.max(floor), step, true)?;
-                selection = Selection::only(index);
-            }
-        }
+        self.shown = (self.shown.0 + selection.count(), self.shown.1 + usize::from(due.shown_to.is_none()));
         show(&cell, query, &mut selection, visit)
     }
 }
 
 fn with_shapes(bounds: Bounds, shapes: Shapes) -> Bounds {
     Bounds { shapes: bounds.shapes.and(shapes), ..bounds }
+}
+
+/// Picks a number of a cell's entries that rank first, and all that tie with those.
+#[derive(Default)]
+struct Best {
+    wanted: usize,
+    /// With their indexes. They are thinned out when there are `most`.
+    held: Vec<(Rank, usize)>,
+    most: usize,
+    /// The last rank that can be among them, and the first that is known not to be.
+    last: Rank,
+    next: Option<Rank>,
+}
+
+impl Best {
+    fn start(&mut self, wanted: usize) {
+        self.held.clear();
+        (self.wanted, self.most, self.last, self.next) = (wanted, 2 * wanted + 32, Rank::MAX, None);
+    }
+
+    #[inline(always)]
+    fn offer(&mut self, rank: Rank, index: usize) {
+        if rank > self.last {
+            return self.next = Some(self.next.map_or(rank, |next| next.min(rank)));
+        }
+        self.held.push((rank, index));
+        if self.held.len() == self.most {
+            self.thin_out();
+        }
+    }
+
+    #[inline(never)]
+    fn thin_out(&mut self) {
+        if self.held.len() > self.wanted {
+            let (_, &mut (last, _), later) = self.held.select_nth_unstable_by_key(self.wanted - 1, |&(rank, _)| rank);
+            self.next = later.iter().map(|&(rank, _)| rank).filter(|&rank| rank > last).chain(self.next).min();
+            self.held.retain(|&(rank, _)| rank <= last);
+            (self.last, self.most) = (last, 2 * self.held.len() + 32);
+        }
+    }
+
+    fn finish(&mut self) -> Selection {
+        self.thin_out();
+        let mut selection = Selection::all(0);
+        self.held.iter().for_each(|&(_, index)| selection.insert(index));
+        selection
+    }
 }

@@ -81,12 +81,6 @@ impl Walk {
         self.pending.drain(..)
     }
 
-    pub(super) fn add_pending(&mut self, steps: impl ExactSizeIterator<Item = Step>) -> Result<()> {
-        self.pending.try_reserve(steps.len())?;
-        self.pending.extend(steps);
-        Ok(())
-    }
-
     pub fn stop(&mut self) {
         self.pending.clear();
     }

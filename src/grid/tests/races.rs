@@ -133,17 +133,25 @@ impl Ranking for LongestFirst {
     fn least_within(&self, bounds: &Bounds) -> Rank {
         -Rank::from(bounds.durations.max)
     }
+
+    fn for_each_rank(&self, matches: &Matches<'_>, mut visit: impl FnMut(Rank, usize)) {
+        matches.for_each_extent(|entry, index| visit(self.rank(&entry), index));
+    }
 }
 
 /// The matches, each with the floor that was promised before it was shown.
-pub fn ranked(grid: &Grid<Memory>, query: Query, ranking: &impl Ranking) -> Vec<(Entry, Rank)> {
+/// It gives up the order after `patience` of them.
+pub fn ranked(grid: &Grid<Memory>, query: Query, ranking: &impl Ranking, patience: usize) -> Vec<(Entry, Rank)> {
     let (mut scan, mut ranked, mut found) = (Scan::default(), Ranked::default(), Vec::new());
     scan.query = query;
     scan.start();
     ranked.start(&mut scan).unwrap();
     while let Some(floor) = ranked.floor() {
+        if found.len() >= patience {
+            ranked.give_up_order();
+        }
         let mut shown = Vec::new();
-        ranked.advance(&mut scan, grid, ranking, None, |matches| matches.gather(&mut shown)).unwrap();
+        ranked.advance(&mut scan, grid, ranking, |matches| matches.gather(&mut shown)).unwrap();
         found.extend(shown.into_iter().map(|entry| (entry, floor)));
     }
     found
@@ -157,7 +165,9 @@ fn a_ranked_scan_misses_and_repeats_nothing_and_shows_no_older_row_late() {
         if seed % 2 == 0 {
             (query, due) = others.borrow_mut().source.query(&due);
         }
-        let found = grid.store.during_pauses(Others::meddle(&others, true), || ranked(&grid, query, &LongestFirst));
+        let patience = if seed % 3 == 0 { 40 } else { usize::MAX };
+        let found =
+            grid.store.during_pauses(Others::meddle(&others, true), || ranked(&grid, query, &LongestFirst, patience));
         assert!(found.iter().all(|(entry, floor)| LongestFirst.rank(entry) >= *floor || !due.contains(entry)));
         let found: Vec<Entry> = found.into_iter().map(|(entry, _)| entry).collect();
         assert_complete_and_distinct(&found, &due, &others.borrow().dead);

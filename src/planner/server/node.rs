@@ -161,6 +161,12 @@ impl Node {
         self.as_coalesce().map(|call| unsafe { nodes(call.args) })
     }
 
+    /// The `x` of `x IS NOT NULL`.
+    pub fn tested_not_null(self) -> Option<Self> {
+        let test = self.as_null_test().filter(|test| test.nulltesttype == pg_sys::NullTestType::IS_NOT_NULL)?;
+        Some(Self(test.arg.cast()))
+    }
+
     /// The interval whose seconds `extract` gives here.
     pub(super) fn extracted_interval(self) -> Option<Self> {
         let Call { function, arguments, .. } = self.call()?;

@@ -17,7 +17,8 @@ fn a_bad_option_is_refused_with_the_valid_values() {
         ("fillfactor = 9", &["10", "100"]),
         ("fillfactor = 101", &["10", "100"]),
         ("dimension_order = sideways", &["duration_time", "time_duration"]),
-        ("buffering = on", &["buffering"]),
+        ("buffering = maybe", &["buffering"]),
+        ("pages_per_range = 4", &["pages_per_range"]),
     ] {
         for statement in [
             format!("CREATE INDEX ON bookings USING rdindex (period) WITH ({option})"),

@@ -127,3 +127,19 @@ fn an_s_that_suited_a_hashed_uuid_is_taken_and_lowered() {
     assert_eq!(info(&db, "t_idx", "s"), 192);
     db.fails("ALTER INDEX t_idx SET (s = 257)", &postgres::error::SqlState::INVALID_PARAMETER_VALUE);
 }
+
+#[test]
+fn the_classes_and_the_option_of_gist_are_taken_by_name() {
+    let db = Database::fresh();
+    ledger::create(&db);
+    db.run(&ledger::insert(300));
+    db.run(
+        "CREATE INDEX named ON ledger USING rdindex (item public.gist_uuid_ops, site gist_int4_ops, code gist_bpchar_ops, valid range_ops)
+             WITH (buffering = auto);
+         CREATE TABLE t (room text, period tsrange, EXCLUDE USING rdindex (room gist_text_ops WITH =, period WITH &&))",
+    );
+    let query = "SELECT id FROM ledger WHERE item = md5('1')::uuid AND site < 3 AND code = 'a' AND valid && '(,)'";
+    super::assert_no_filter(&db, query);
+    assert!(db.assert_same_rows(query, Scan::FETCHING) > 0);
+    db.fails("INSERT INTO t VALUES ('a', '(,)'), ('a', '(,)')", &postgres::error::SqlState::EXCLUSION_VIOLATION);
+}

@@ -42,8 +42,11 @@ impl Scan {
         };
         let switches = SWITCHES.map(|name| format!("{set} {name} = {};", enabled.contains(&name)));
         // Dear rows and entries make the count scan win even where they are few, or few pages are all-visible.
-        let [row, entry] = if self == Self::Count { ["1", "10000"] } else { ["DEFAULT"; 2] };
-        let costs = format!("{set} cpu_tuple_cost = {row}; {set} cpu_index_tuple_cost = {entry};");
+        // A join must not get round that by reading the index just once.
+        let [row, entry, material] = if self == Self::Count { ["1", "10000", "off"] } else { ["DEFAULT"; 3] };
+        let costs = format!(
+            "{set} cpu_tuple_cost = {row}; {set} cpu_index_tuple_cost = {entry}; {set} enable_material = {material};"
+        );
         format!("{}{costs}{set} max_parallel_workers_per_gather = 0;", switches.concat())
     }
 

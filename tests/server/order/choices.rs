@@ -63,3 +63,24 @@ fn it_is_chosen_for_the_latest_row_of_a_key() {
         assert_stops_early(&db, &of_each, 20 * 25);
     }
 }
+
+#[test]
+fn it_holds_few_rows_of_each_key_and_yields_to_a_filter_that_goes_with_time() {
+    let db = Database::fresh();
+    db.run(
+        "CREATE TABLE events (id int PRIMARY KEY, room int, period int4range);
+         INSERT INTO events SELECT id, id % 200, int4range(id, id + 1 + id % 5) FROM generate_series(1, 100000) id;
+         CREATE INDEX ON events USING rdindex (room, period); ANALYZE events",
+    );
+    // All the entries would not fit, and so be sorted in a file.
+    db.run("SET work_mem = '512kB'; SET temp_file_limit = 0");
+    let page = "SELECT id FROM events ORDER BY lower(period) DESC LIMIT 20 OFFSET 400";
+    db.plan(page).assert_ordered();
+    assert_eq!(db.rows(page), (99_581..=99_600).rev().map(|id| id.to_string()).collect::<Vec<_>>());
+    for early in [
+        "SELECT max(lower(period)) FROM events WHERE id < 2000",
+        "SELECT * FROM events WHERE id < 2000 ORDER BY lower(period) DESC LIMIT 5",
+    ] {
+        db.plan(early).assert_searches("events_pkey");
+    }
+}

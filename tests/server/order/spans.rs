@@ -2,7 +2,7 @@
 
 use crate::fixtures::range_types::{RANGE_TYPES, RangeType};
 use crate::fixtures::with;
-use crate::harness::Session;
+use crate::harness::{Database, Session};
 
 pub const TSTZRANGE: &RangeType = &RANGE_TYPES[1];
 
@@ -118,4 +118,16 @@ impl Spelling {
     pub fn has_time_of_day(&self) -> bool {
         self.element.starts_with("timestamp")
     }
+}
+
+/// A database with `spans` of `tstzrange`, and an index on it.
+pub fn indexed(columns: &str, options: &str, rows: u32) -> Database<'static> {
+    let db = Database::fresh();
+    create(&db, TSTZRANGE, rows);
+    index(&db, columns, options);
+    db
+}
+
+pub fn spellings() -> [Spelling; 3] {
+    [Spelling::column(TSTZRANGE), Spelling::arguments(TSTZRANGE, "[)"), Spelling::pair(TSTZRANGE)]
 }

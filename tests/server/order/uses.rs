@@ -1,18 +1,7 @@
 //! What applications do with an order.
 
-use super::spans::{self, Spelling, TSTZRANGE};
+use super::spans::{self, Spelling, indexed as create, spellings};
 use crate::harness::{Database, Scan, Session, assert_same_lines};
-
-fn create(columns: &str, options: &str, rows: u32) -> Database<'static> {
-    let db = Database::fresh();
-    spans::create(&db, TSTZRANGE, rows);
-    spans::index(&db, columns, options);
-    db
-}
-
-fn spellings() -> [Spelling; 3] {
-    [Spelling::column(TSTZRANGE), Spelling::arguments(TSTZRANGE, "[)"), Spelling::pair(TSTZRANGE)]
-}
 
 fn force_order(db: &Session, scan: Scan, query: &str) {
     db.force(scan);
@@ -193,4 +182,20 @@ fn an_order_by_the_start_does_not_run_the_function_of_the_end() {
     spans::index(&db, "tstzrange(started_at, end_of(started_at, room))", "");
     db.run("SET ROLE pg_read_all_data");
     assert_eq!(db.assert_same_order("SELECT started_at FROM spans ORDER BY 1 LIMIT 100").len(), 100);
+}
+
+#[test]
+fn a_guard_comes_before_the_length_that_min_and_max_take() {
+    let db = Database::fresh();
+    db.run(
+        "CREATE TABLE t AS SELECT id, first, CASE WHEN id % 100 = 0 THEN 'infinity' ELSE first + id % 37 END AS last
+         FROM generate_series(1, 2000) id, LATERAL (SELECT date '2020-01-01' + id) days (first);
+         CREATE INDEX ON t USING rdindex (first, last); ANALYZE t",
+    );
+    for guard in ["isfinite(last)", "id % 100 <> 0", "last <> 'infinity'"] {
+        assert_eq!(
+            db.assert_same_order(&format!("SELECT min(last - first), max(last - first) FROM t WHERE {guard}")),
+            ["0|36"]
+        );
+    }
 }

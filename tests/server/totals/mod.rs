@@ -8,24 +8,11 @@ mod standing_aside;
 mod values;
 
 use crate::fixtures::bookings;
-use crate::harness::Database;
-use crate::order::spans::{self, Spelling, TSTZRANGE};
+use crate::order::spans::{Spelling, indexed as create, spellings};
 
 /// One total of each kind, for a range column.
 const TOTALS: &str = "count(*), count(id), count(upper(period)), sum(upper(period) - lower(period)), \
     avg(duration(period)), min(lower(period)), max(upper(period))";
-
-/// A table `spans` of `tstzrange`, and an index on it.
-fn create(columns: &str, options: &str, rows: u32) -> Database<'static> {
-    let db = Database::fresh();
-    spans::create(&db, TSTZRANGE, rows);
-    spans::index(&db, columns, options);
-    db
-}
-
-fn spellings() -> [Spelling; 3] {
-    [Spelling::column(TSTZRANGE), Spelling::arguments(TSTZRANGE, "[)"), Spelling::pair(TSTZRANGE)]
-}
 
 /// Like [`TOTALS`], in any spelling.
 fn totals_of(Spelling { start, end, .. }: &Spelling) -> String {
