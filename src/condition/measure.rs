@@ -271,19 +271,21 @@ impl Ranking for Order {
     }
 
     #[inline(always)]
-    fn for_each_rank(&self, matches: &Matches<'_>, mut visit: impl FnMut(Rank, usize)) {
-        let (ruler, sign) = (&self.ruler, if self.direction.is_descending { -1 } else { 1 });
+    fn for_each_rank(&self, matches: &Matches<'_>, mut visit: impl FnMut(Rank, usize) -> bool) {
+        let (ruler, is_descending) = (&self.ruler, self.direction.is_descending);
+        let (sign, is_plain) = (if is_descending { -1 } else { 1 }, matches.bounds().shapes.within(ruler.plain));
+        let of_side = |value: i64| self.rank_of(Reading::Value(Rank::from(value) + ruler.offset));
         match (ruler.by_duration(matches.bounds()), ruler.measure.dimension) {
             (Some((offset, factor)), _) => matches.for_each_duration(|duration, index| {
-                visit(duration.cast_signed().wrapping_mul(sign * factor).wrapping_add(sign * offset).into(), index)
+                visit(duration.cast_signed().wrapping_mul(sign * factor).wrapping_add(sign * offset).into(), index);
             }),
-            (_, Dimension::Side(side)) if matches.bounds().shapes.within(ruler.plain) => {
-                matches.for_each_side(side == Side::End, |value, index| {
-                    let value = Rank::from(value) + ruler.offset;
-                    visit(if sign < 0 { -value } else { value }, index)
-                })
+            (_, Dimension::Side(Side::Start)) if is_plain => {
+                matches.for_each_start(is_descending, |start, index| visit(of_side(start), index))
             }
-            _ => matches.for_each_extent(|entry, index| visit(self.rank(&entry), index)),
+            (_, Dimension::Side(Side::End)) if is_plain => {
+                matches.for_each_end(|end, index| _ = visit(of_side(end), index))
+            }
+            _ => matches.for_each_extent(|entry, index| _ = visit(self.rank(&entry), index)),
         }
     }
 

@@ -2,9 +2,12 @@
 
 use super::generate::Generator;
 use super::reference::Row;
-use super::{layouts, schema};
+use super::{Given, layouts, schema};
 use crate::condition::measure::Reading;
-use crate::condition::{Definition, Direction, Element, INFINITE, Order, Quantity, Ruler, Sums, Tally, measure_of};
+use crate::condition::{
+    Column, Definition, Direction, Element, Expr, Function, INFINITE, Layout, Order, Quantity, Ruler, Side, Storage,
+    Sums, Tally, measure_of,
+};
 use crate::grid::tests::model::{built, tid};
 use crate::grid::tests::races::ranked;
 use crate::grid::{Config, DimensionOrder, Entry, Format, Matches, Query, Ranking, Scan};
@@ -64,4 +67,30 @@ fn a_measure_is_the_rows_own_and_is_ordered_and_added_up_so() {
         }
     }
     assert!(values > 50_000 && bounded > 20_000, "{values} {bounded}");
+}
+
+/// Full cells are in order of start as far as they were built, and are ranked without a look at each entry.
+#[test]
+fn full_cells_are_given_in_order() {
+    let layout = Layout { element: Element::Int8, storage: Storage::Pair, stand_ins: [None; 2] };
+    let (definition, mut rng) = (Definition { keys: Vec::new(), layout }, fastrand::Rng::with_seed(1));
+    let entry = |number| {
+        let start = rng.i64(0..3000);
+        Entry::new(&[], layout.element.period_of_pair(Some(start), Some(start + rng.i64(1..50))), tid(number))
+    };
+    let entries: Vec<Entry> = (0..12_000).map(entry).collect();
+    let grid = built(Config::new(Format::plain(0), DimensionOrder::DurationTime, None, 90), &entries[..11_500]);
+    entries[11_500..].iter().for_each(|entry| grid.insert(entry).unwrap());
+    let [start, end] = Side::BOTH.map(|side| Expr::Column(Column::Side(side)));
+    for expr in [start.clone(), end.clone(), Expr::Call(Function::Subtract, vec![end, start])] {
+        for is_descending in [false, true] {
+            let ruler = Ruler::new(measure_of(&definition, &expr).unwrap().0, &layout, &Given::default());
+            let order = Order::new(ruler, Direction { is_descending, nulls_first: false });
+            let found = ranked(&grid, Query::default(), &order, usize::MAX);
+            assert!(found.iter().all(|(entry, floor)| order.rank(entry) >= *floor), "{expr:?}");
+            let mut found: Vec<Entry> = found.into_iter().map(|(entry, _)| entry).collect();
+            found.sort_by_key(Entry::tid);
+            assert!(found == entries, "{expr:?}");
+        }
+    }
 }

@@ -48,6 +48,11 @@ impl Selection {
         set_bits(self.live).map(|group| (group, self.masks[group % MAX_GROUPS]))
     }
 
+    #[inline]
+    pub fn mask(&self, group: usize) -> Option<u32> {
+        (self.live >> group & 1 != 0).then(|| self.masks[group])
+    }
+
     pub fn first(&self) -> Option<usize> {
         self.groups().next().map(|(group, mask)| group * GROUP + mask.trailing_zeros() as usize)
     }

@@ -2,11 +2,11 @@
 
 use super::filter::keep_nulls;
 use crate::grid::bounds::{Bounds, Span};
-use crate::grid::entry::{Entry, Tid};
+use crate::grid::entry::{Entry, Tid, set_bits};
 use crate::grid::error::Result;
 use crate::grid::order::signed;
 use crate::grid::page::packing::{BLOCK, DURATION, START, TAG};
-use crate::grid::page::selection::Selection;
+use crate::grid::page::selection::{GROUP, MAX_GROUPS, Selection, low_bits};
 use crate::grid::page::{Cell, Child};
 use crate::grid::schema::{Place, Width};
 use std::ops::RangeInclusive;
@@ -123,20 +123,29 @@ impl<'a> Matches<'a> {
         });
     }
 
-    /// The same for the start or the end, where all entries are finite.
+    /// The same for the end, where all entries are finite.
     #[inline(always)]
-    pub fn for_each_side(&self, is_end: bool, mut visit: impl FnMut(i64, usize)) {
-        let mut visit = |value: u64, index: usize| {
-            visit(signed(value), index);
+    pub fn for_each_end(&self, mut visit: impl FnMut(i64, usize)) {
+        _ = self.cell.for_each([START, DURATION], self.selection, |[start, duration], index| {
+            visit(signed(start.wrapping_add(duration)), index);
             Ok(())
+        });
+    }
+
+    /// The same for the start. As far as the cell is in that order, it stops once `visit` says false.
+    #[inline(always)]
+    pub fn for_each_start(&self, is_descending: bool, mut visit: impl FnMut(i64, usize) -> bool) {
+        let (field, mut in_order, mut others) = (self.cell.field(START), *self.selection, *self.selection);
+        in_order.keep_groups(low_bits(field.lane.ordered / GROUP));
+        others.remove(&in_order);
+        let mut starts = [0; GROUP];
+        let mut wants_more = |(group, mask): (usize, u32)| {
+            field.unpack(group, mask, &mut starts);
+            set_bits(mask).fold(true, |all, member| all & visit(signed(starts[member % GROUP]), group * GROUP + member))
         };
-        _ = if is_end {
-            self.cell.for_each([START, DURATION], self.selection, |[start, duration], index| {
-                visit(start.wrapping_add(duration), index)
-            })
-        } else {
-            self.cell.for_each([START], self.selection, |[start], index| visit(start, index))
-        };
+        let groups = (0..MAX_GROUPS).map(|step| if is_descending { MAX_GROUPS - 1 - step } else { step });
+        _ = groups.filter_map(|group| Some((group, in_order.mask(group)?))).all(&mut wants_more);
+        others.groups().for_each(|group| _ = wants_more(group));
     }
 
     /// Adds the keys and extra words of each entry to `out`.

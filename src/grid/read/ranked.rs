@@ -28,8 +28,8 @@ pub trait Ranking {
     fn rank(&self, entry: &Entry) -> Rank;
     /// No entry within the bounds ranks before this.
     fn least_within(&self, bounds: &Bounds) -> Rank;
-    /// Gives `visit` the rank of each match, and its index in the cell.
-    fn for_each_rank(&self, matches: &Matches<'_>, visit: impl FnMut(Rank, usize));
+    /// Gives `visit` the rank of each match, and its index in the cell. Once that says false, it wants no later rank.
+    fn for_each_rank(&self, matches: &Matches<'_>, visit: impl FnMut(Rank, usize) -> bool);
 }
 
 /// A link that has yet to be followed.
@@ -117,15 +117,12 @@ impl Ranked {
         let cell = Cell::read(&found.page, grid.config.format)?;
         let mut selection = select(&cell, &found, query, scan.skips_marked);
         // A scan that has used much of each cell so far will do so with this one.
-        let usual = if self.has_given_up { usize::MAX } else { 2 * self.shown.0 / self.shown.1.max(1) };
-        let (matches, portion) = (Matches::new(&cell, &selection, false), due.portion.max(usual).min(cell.count()));
+        let portion = due.portion.max(self.shown.0 / self.shown.1.max(1));
+        let portion = if self.has_given_up || 2 * portion > cell.count() { cell.count() } else { portion };
+        let matches = Matches::new(&cell, &selection, false);
         if due.shown_to.is_some() || portion < matches.count() {
             self.best.start(portion);
-            ranking.for_each_rank(&matches, |rank, index| {
-                if Some(rank) > due.shown_to {
-                    self.best.offer(rank, index);
-                }
-            });
+            ranking.for_each_rank(&matches, |rank, index| Some(rank) <= due.shown_to || self.best.offer(rank, index));
             selection = self.best.finish();
             if let Some(next) = self.best.next {
                 let rest = Due { shown_to: Some(self.best.last), portion: PORTION_GROWTH * portion, ..due };
@@ -162,15 +159,18 @@ impl Best {
         (self.wanted, self.most, self.last, self.next) = (wanted, 2 * wanted + 32, Rank::MAX, None);
     }
 
+    /// False if the rank is too late.
     #[inline(always)]
-    fn offer(&mut self, rank: Rank, index: usize) {
+    fn offer(&mut self, rank: Rank, index: usize) -> bool {
         if rank > self.last {
-            return self.next = Some(self.next.map_or(rank, |next| next.min(rank)));
+            self.next = Some(self.next.map_or(rank, |next| next.min(rank)));
+            return false;
         }
         self.held.push((rank, index));
         if self.held.len() == self.most {
             self.thin_out();
         }
+        true
     }
 
     #[inline(never)]

@@ -134,8 +134,8 @@ impl Ranking for LongestFirst {
         -Rank::from(bounds.durations.max)
     }
 
-    fn for_each_rank(&self, matches: &Matches<'_>, mut visit: impl FnMut(Rank, usize)) {
-        matches.for_each_extent(|entry, index| visit(self.rank(&entry), index));
+    fn for_each_rank(&self, matches: &Matches<'_>, mut visit: impl FnMut(Rank, usize) -> bool) {
+        matches.for_each_extent(|entry, index| _ = visit(self.rank(&entry), index));
     }
 }
 
