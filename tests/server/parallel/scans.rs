@@ -10,7 +10,7 @@ use crate::harness::{Database, Plan, Scan, Server, Session, assert_same_lines};
 const PARALLEL: &str = "
     SET LOCAL max_parallel_workers_per_gather = 2; SET LOCAL parallel_setup_cost = 0; SET LOCAL parallel_tuple_cost = 0;
     SET LOCAL min_parallel_table_scan_size = 0; SET LOCAL min_parallel_index_scan_size = 0;
-    SET LOCAL cpu_tuple_cost = 1; SET LOCAL cpu_operator_cost = 0.1";
+    SET LOCAL cpu_tuple_cost = 1; SET LOCAL cpu_operator_cost = 0.1; SET LOCAL enable_material = off";
 
 /// One for the server's own scans, and one that needs a custom scan.
 const CONDITIONS: [&str; 2] =
@@ -99,7 +99,6 @@ fn a_rescan_starts_all_workers_afresh() {
     let server = Server::new(&[]);
     let db = Database::on(&server);
     bookings::create_indexed(&db, 10_000, "s = 30");
-    db.run("SET enable_material = off");
     for (query, scan) in scans_of("bookings") {
         let thrice = format!("SELECT * FROM (VALUES (1), (2), (3)) turns LEFT JOIN ({query}) found ON true");
         assert_eq!(gather(&assert_same_in_parallel(&db, &thrice, scan))["Actual Loops"], 3);
