@@ -166,6 +166,12 @@ impl Ruler {
             .then_some((self.offset as i64, self.per_duration))
     }
 
+    /// Which side it is and what to add to that, if that gives the value of all entries within `bounds`.
+    pub(super) fn by_side(&self, bounds: &Bounds) -> Option<(Side, i64)> {
+        let Dimension::Side(side) = self.measure.dimension else { return None };
+        bounds.shapes.within(self.plain).then_some((side, self.offset as i64))
+    }
+
     #[inline(always)]
     pub fn read(&self, entry: &Entry) -> Reading {
         if Shapes::only(entry.shape).meets(self.plain) && entry.duration <= self.longest {
@@ -273,18 +279,16 @@ impl Ranking for Order {
     #[inline(always)]
     fn for_each_rank(&self, matches: &Matches<'_>, mut visit: impl FnMut(Rank, usize) -> bool) {
         let (ruler, is_descending) = (&self.ruler, self.direction.is_descending);
-        let (sign, is_plain) = (if is_descending { -1 } else { 1 }, matches.bounds().shapes.within(ruler.plain));
+        let sign = if is_descending { -1 } else { 1 };
         let of_side = |value: i64| self.rank_of(Reading::Value(Rank::from(value) + ruler.offset));
-        match (ruler.by_duration(matches.bounds()), ruler.measure.dimension) {
+        match (ruler.by_duration(matches.bounds()), ruler.by_side(matches.bounds())) {
             (Some((offset, factor)), _) => matches.for_each_duration(|duration, index| {
                 visit(duration.cast_signed().wrapping_mul(sign * factor).wrapping_add(sign * offset).into(), index);
             }),
-            (_, Dimension::Side(Side::Start)) if is_plain => {
+            (_, Some((Side::Start, _))) => {
                 matches.for_each_start(is_descending, |start, index| visit(of_side(start), index))
             }
-            (_, Dimension::Side(Side::End)) if is_plain => {
-                matches.for_each_end(|end, index| _ = visit(of_side(end), index))
-            }
+            (_, Some((Side::End, _))) => matches.for_each_end(|end, index| _ = visit(of_side(end), index)),
             _ => matches.for_each_extent(|entry, index| _ = visit(self.rank(&entry), index)),
         }
     }

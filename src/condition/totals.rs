@@ -1,5 +1,6 @@
 //! Adds up the entries of a scan, for each group of equal keys, without their rows.
 
+use super::atom::Side;
 use super::definition::Layout;
 use super::lengths::INFINITE;
 use super::measure::{Measure, Reading, Ruler};
@@ -244,6 +245,7 @@ impl Tally {
         for source in &self.sources {
             if let Source::Measure(ruler) = source
                 && ruler.by_duration(matches.bounds()).is_none()
+                && ruler.by_side(matches.bounds()).is_none()
             {
                 matches.for_each_extent(|entry, index| {
                     if matches!(ruler.read(&entry), Reading::Failing(_) | Reading::Lost) {
@@ -265,8 +267,8 @@ impl Tally {
                     matches.for_each_extent(|entry, _| sums.count += u64::from(has_period(&entry)))
                 }
                 Source::Row | Source::Period => sums.count += count,
-                Source::Measure(ruler) => match ruler.by_duration(matches.bounds()) {
-                    Some((offset, factor)) => sums.merge(&lengths(matches, offset, factor)),
+                Source::Measure(ruler) => match plain_sums(matches, ruler) {
+                    Some(plain) => sums.merge(&plain),
                     None => matches.for_each_extent(|entry, _| {
                         if let Reading::Value(value) = ruler.read(&entry) {
                             sums.add(value);
@@ -315,14 +317,23 @@ fn has_period(entry: &Entry) -> bool {
     Shapes::only(entry.shape) != Shapes::NULL
 }
 
-/// The sums of lengths that all fit 64 bits.
-fn lengths(matches: &Matches<'_>, offset: i64, factor: i64) -> Sums {
+/// The sums of values that all follow from their entries in one way, and fit 64 bits. `None` if they do not.
+fn plain_sums(matches: &Matches<'_>, ruler: &Ruler) -> Option<Sums> {
     let (mut total, mut days, mut least, mut greatest) = (0_i128, 0_i64, i64::MAX, i64::MIN);
-    matches.for_each_duration(|duration, _| {
-        let length = duration.cast_signed().wrapping_mul(factor).wrapping_add(offset);
-        total += i128::from(length);
-        (days, least, greatest) = (days + length / DAY as i64, least.min(length), greatest.max(length));
-    });
+    let mut add = |value: i64| {
+        total += i128::from(value);
+        (days, least, greatest) = (days + value / DAY as i64, least.min(value), greatest.max(value));
+    };
+    match (ruler.by_duration(matches.bounds()), ruler.by_side(matches.bounds())) {
+        (Some((offset, factor)), _) => matches
+            .for_each_duration(|duration, _| add(duration.cast_signed().wrapping_mul(factor).wrapping_add(offset))),
+        (_, Some((Side::Start, offset))) => matches.for_each_start(false, |start, _| {
+            add(start.wrapping_add(offset));
+            true
+        }),
+        (_, Some((Side::End, offset))) => matches.for_each_end(|end, _| add(end.wrapping_add(offset))),
+        _ => return None,
+    }
     let (count, [days, least, greatest]) = (matches.count() as u64, [days, least, greatest].map(i128::from));
-    Sums { count, total, days, least, greatest, ..Sums::NONE }
+    Some(Sums { count, total, days, least, greatest, ..Sums::NONE })
 }
