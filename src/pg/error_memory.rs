@@ -35,7 +35,7 @@ pub fn set_aside() {
 #[cfg(target_os = "linux")]
 mod wrappers {
     use super::{CONTEXT, MemoryContext, pg_sys};
-    use std::ffi::c_char;
+    use std::ffi::{c_char, c_int, c_void};
 
     unsafe extern "C-unwind" {
         fn __real_CopyErrorData() -> *mut pg_sys::ErrorData;
@@ -54,6 +54,13 @@ mod wrappers {
             MemoryContextReset(CONTEXT);
             (&raw mut pg_sys::CurrentMemoryContext).replace(CONTEXT)
         }
+    }
+
+    /// The first use of a thread-local value registers its destructor, and glibc aborts if it has no memory for that. pgrx
+    /// has one for errors. A backend's only thread ends with the process, so none needs to run.
+    #[unsafe(no_mangle)]
+    extern "C" fn __wrap___cxa_thread_atexit_impl(_: *mut c_void, _: *mut c_void, _: *mut c_void) -> c_int {
+        0
     }
 
     #[unsafe(no_mangle)]

@@ -1,4 +1,4 @@
-//! The page format. All integers are little-endian.
+//! The page formats, as `docs/format.md` lays them out. All integers are little-endian.
 
 mod cell;
 pub mod directory;

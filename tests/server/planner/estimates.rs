@@ -220,3 +220,20 @@ fn a_loose_cover_is_not_taken_for_the_rows_that_pass() {
     );
     assert_rough_estimates(&db, &["SELECT * FROM trips WHERE ended_at IS NULL", &listed]);
 }
+
+/// The server alone takes `period @> $1` for one row in 200, and so would plan each execution anew.
+#[test]
+fn a_prepared_lookup_of_an_instant_settles_on_its_generic_plan() {
+    let db = Database::fresh();
+    db.run(
+        "CREATE TABLE stays AS SELECT n % 50 AS room, int8range(n * 10, n * 10 + 400) AS period FROM generate_series(1, 100000) n;
+         CREATE INDEX ON stays USING rdindex (period); ANALYZE stays;
+         PREPARE at (bigint) AS SELECT * FROM stays WHERE period @> $1",
+    );
+    for instant in (1..=9).map(|step| step * 100_003) {
+        assert_eq!(db.rows(&format!("EXECUTE at({instant})")).len(), 40);
+    }
+    assert_eq!(db.rows("SELECT custom_plans, generic_plans FROM pg_prepared_statements WHERE name = 'at'"), ["5|4"]);
+    let estimate = db.plan("EXECUTE at(500000)").estimated_rows();
+    assert!((20.0..80.0).contains(&estimate), "{estimate}");
+}
