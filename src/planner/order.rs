@@ -3,7 +3,7 @@
 
 use super::cost::{PAGE_CPU, index_cost};
 use super::matching::{Division, Matcher};
-use super::server::{Costs, Model, Restriction, SortKey};
+use super::server::{Costs, Model, Restriction, SortKey, Table};
 use crate::condition::{Check, Condition, Measure, Quantifier, Test};
 use crate::grid::Query;
 
@@ -24,8 +24,10 @@ pub struct Ordering {
 impl Ordering {
     /// The first of the orders that the query wants, if the index can give it.
     pub fn wanted(matcher: &Matcher) -> Option<Self> {
-        let key = matcher.index.table.first_sort_key()?;
-        Some(Self { key, measure: matcher.rising_measure(key.expression)? })
+        let table = matcher.index.table;
+        let key = table.first_sort_key()?;
+        let measure = matcher.rising_measure(key.expression)?;
+        (!measure.is_length() || !could_pass_a_guard(table, key)).then_some(Self { key, measure })
     }
 
     /// From those of the same scan in no order.
@@ -72,6 +74,14 @@ impl Ordering {
         let keys = matcher.index.table.selectivity(&used.iter().copied().filter(on_keys).collect::<Vec<_>>());
         keys * matcher.index.with_open(|index| index.settle(index.grid.estimate(&query, 2)))
     }
+}
+
+/// For `min` and `max` the server adds `IS NOT NULL` ahead of the query's own clauses, which may be there to keep a length from
+/// failing. Our scan moves it behind them, but the scans of other partitions would not.
+fn could_pass_a_guard(table: Table, key: SortKey) -> bool {
+    let Some(top) = std::iter::successors(table.parent(), |table| table.parent()).last() else { return false };
+    let is_added = |one: &Restriction| one.clause().tested_not_null() == Some(key.expression);
+    table.limit() == Some(1.0) && table.restrictions().iter().any(is_added) && top.restrictions().len() > 1
 }
 
 /// Whether each key has just one value.

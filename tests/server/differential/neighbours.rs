@@ -22,6 +22,8 @@ pub struct Neighbour {
     pub hints: &'static [&'static str],
     /// The errors by which it turns down a statement that PostgreSQL itself would run.
     pub refusals: &'static [SqlState],
+    /// The messages of its own errors that come and go with the plan, as they would with any index.
+    pub whims: &'static [&'static str],
 }
 
 /// A kind of table.
@@ -62,6 +64,7 @@ const TIMESCALEDB: Neighbour = Neighbour {
     }),
     hints: &[],
     refusals: &[SqlState::FEATURE_NOT_SUPPORTED],
+    whims: &["locking compressed tuples is not supported", "extParam set of initplan is empty"],
 };
 
 const CITUS: Neighbour = Neighbour {
@@ -83,6 +86,7 @@ const CITUS: Neighbour = Neighbour {
     }),
     hints: &[],
     refusals: &[SqlState::FEATURE_NOT_SUPPORTED, SqlState::INTERNAL_ERROR],
+    whims: &[],
 };
 
 const PG_HINT_PLAN: Neighbour = Neighbour {
@@ -112,6 +116,7 @@ const PG_HINT_PLAN: Neighbour = Neighbour {
         "Parallel(t 2 hard)",
     ],
     refusals: &[],
+    whims: &[],
 };
 
 impl Neighbour {

@@ -86,7 +86,10 @@ impl Round {
         let refusals = self.neighbour.map_or(&[][..], |neighbour| neighbour.refusals);
         let is_foreseen =
             |error: &Error| depends_on_rows(error) || error.code().is_some_and(|code| refusals.contains(code));
+        let whims = self.neighbour.map_or(&[][..], |neighbour| neighbour.whims);
+        let is_whim = |error: &Error| error.as_db_error().is_some_and(|error| whims.contains(&error.message()));
         match (expected, found) {
+            (Err(error), _) | (_, Err(error)) if is_whim(&error) => Ok(Verdict::Refused),
             (Err(error), _) if !is_foreseen(&error) => Err(format!("without the index: {}", describe(&error))),
             (Ok(_), Err(error)) => Err(format!("only with the index: {}", describe(&error))),
             (Err(_), Err(error)) if !is_foreseen(&error) => Err(format!("with the index: {}", describe(&error))),

@@ -198,4 +198,9 @@ fn a_guard_comes_before_the_length_that_min_and_max_take() {
             ["0|36"]
         );
     }
+    // A child without the index would work out the length first.
+    db.run("CREATE TABLE more () INHERITS (t); INSERT INTO more TABLE t LIMIT 100; ANALYZE");
+    assert_eq!(db.assert_same_outcome("SELECT max(last - first) FROM t WHERE isfinite(last)"), Ok(1));
+    db.run("SET enable_seqscan = on; SET cpu_tuple_cost = 1");
+    assert_eq!(db.rows("SELECT max(last - first) FROM t WHERE isfinite(last)"), ["36"]);
 }
