@@ -54,7 +54,7 @@ class Questions:
                 self._counts(BOTH, f"{overlap} AND {lasts}", MANY),
             ],
             TOTALS: [
-                self._each("sum of lengths", f"SELECT count(*), sum({DURATION}) {in_window}"),
+                self._each("sum of lengths", f"SELECT count(*), sum({DURATION})::text {in_window}"),
                 self._each("latest end", f"SELECT count(*), max(upper(period)) {in_window}"),
             ],
             ORDERED: [
@@ -66,7 +66,7 @@ class Questions:
                 self._counts(f"pair, {BOTH}", f"{pair_overlap} AND {pair_lasts}", MANY),
                 self._each(
                     "pair, sum of lengths",
-                    f"SELECT count(*), sum(ended_at - started_at) {pairs_in_window}",
+                    f"SELECT count(*), sum(ended_at - started_at)::text {pairs_in_window}",
                 ),
             ],
         }[case]

@@ -17,6 +17,9 @@ use std::collections::BinaryHeap;
 const RANK_SIZE: usize = 9;
 const RANK_BIAS: Rank = 1 << (8 * RANK_SIZE - 1);
 
+/// A link stands for hundreds of rows, all of which the sort would have to take, so links get this many times `work_mem`.
+const BUDGETS_FOR_LINKS: usize = 4;
+
 /// Gives the start and the end of the row in a slot.
 pub type Sides = Box<dyn Fn(*mut TupleTableSlot) -> [Option<i64>; 2]>;
 
@@ -122,7 +125,8 @@ impl Ordered {
             if self.ranked.floor().is_none_or(|floor| best.is_some_and(|best| best <= floor)) {
                 return Ok(self.waiting.pop());
             }
-            if self.waiting.len() * (size_of::<Item>() + 8 * word_count) + self.ranked.memory() > budget {
+            let for_rows = self.waiting.len() * (size_of::<Item>() + 8 * word_count);
+            if for_rows > budget || self.ranked.memory() > BUDGETS_FOR_LINKS * budget {
                 self.spill(reading, budget)?;
                 continue;
             }
