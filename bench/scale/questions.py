@@ -14,6 +14,8 @@ WINDOW_SHARE = 0.01
 DURATION_SAMPLE = 4096
 # The queries of one count, and of a total or ordered scan.
 MANY, SOME, FEW = 64, 8, 2
+# As an interval, the sum would overflow on the largest tables.
+SECONDS, PAIR_SECONDS = (f"extract(epoch FROM {x})" for x in (DURATION, "ended_at - started_at"))
 BOTH, OVERLAP, DURATIONS = "count, overlap+duration", "count, overlap", "count, duration"
 
 
@@ -54,7 +56,7 @@ class Questions:
                 self._counts(BOTH, f"{overlap} AND {lasts}", MANY),
             ],
             TOTALS: [
-                self._each("sum of lengths", f"SELECT count(*), sum({DURATION})::text {in_window}"),
+                self._each("sum of lengths", f"SELECT count(*), sum({SECONDS}) {in_window}"),
                 self._each("latest end", f"SELECT count(*), max(upper(period)) {in_window}"),
             ],
             ORDERED: [
@@ -66,7 +68,7 @@ class Questions:
                 self._counts(f"pair, {BOTH}", f"{pair_overlap} AND {pair_lasts}", MANY),
                 self._each(
                     "pair, sum of lengths",
-                    f"SELECT count(*), sum(ended_at - started_at)::text {pairs_in_window}",
+                    f"SELECT count(*), sum({PAIR_SECONDS}) {pairs_in_window}",
                 ),
             ],
         }[case]

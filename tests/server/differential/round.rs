@@ -77,6 +77,14 @@ impl Round {
         self.sessions.iter().flatten().any(|session| session.try_rows("SELECT").is_err())
     }
 
+    /// TimescaleDB may find a `min` or `max` by sorting compressed rows, with no order from any index, and then works out its
+    /// argument before the query's conditions. Any index that changes the costs can lead it there.
+    fn neighbour_sorts_for_an_extreme(&self, case: &Case) -> bool {
+        let plan = case.explain(&self.sessions[Side::Indexed as usize][0], "COSTS OFF").unwrap_or_default();
+        ["InitPlan", "Merge Append", "ColumnarScan"].iter().all(|node| plan.contains(node))
+            && !plan.contains("Order By:")
+    }
+
     /// Runs a statement on both sides. An error says how they differ.
     pub fn compare(&mut self, case: &Case) -> Result<Verdict, String> {
         if case.needs_new_session {
@@ -91,6 +99,9 @@ impl Round {
         match (expected, found) {
             (Err(error), _) | (_, Err(error)) if is_whim(&error) => Ok(Verdict::Refused),
             (Err(error), _) if !is_foreseen(&error) => Err(format!("without the index: {}", describe(&error))),
+            (Ok(_), Err(error)) if depends_on_rows(&error) && self.neighbour_sorts_for_an_extreme(case) => {
+                Ok(Verdict::Refused)
+            }
             (Ok(_), Err(error)) => Err(format!("only with the index: {}", describe(&error))),
             (Err(_), Err(error)) if !is_foreseen(&error) => Err(format!("with the index: {}", describe(&error))),
             // The index may spare the statement the row that it fails on.
