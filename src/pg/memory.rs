@@ -59,7 +59,7 @@ impl Context {
     pub unsafe fn reset(self) {
         // SAFETY: the caller keeps no pointer into it.
         unsafe {
-            if !(*self.0).isReset {
+            if !(*self.0).isReset || !(*self.0).firstchild.is_null() {
                 pg_sys::MemoryContextReset(self.0);
             }
         }
