@@ -32,12 +32,13 @@ QUICK_EFFORT = Effort(rounds=2, round_seconds=0.025)
 
 def _data_sets(files: Sequence[Path], names: Sequence[str] | None) -> list[DataSet | Jobs]:
     known: dict[str, DataSet | Jobs] = {data.name: data for data in GENERATED}
-    known[JOBS.name] = JOBS
     for path in files:
         progress(f"reading {path}")
         data = FileSet.read(path)
         if known.setdefault(data.name, data) is not data:
             raise BenchError(f"{path}: there is already a data set named {data.name}")
+    # A file of that name takes its place.
+    known.setdefault(JOBS.name, JOBS)
     for name in names or ():
         if name not in known:
             raise BenchError(f"--sets: {name!r} is not one of {', '.join(known)}")
@@ -69,8 +70,8 @@ def _benchmark(arguments: argparse.Namespace) -> Report:
         raise BenchError("these parts run on other data: give a CSV file, or see --sets in --help")
     selection = Selection(
         parts=arguments.parts,
-        peers=[peer for peer in PEERS if peer.name in arguments.peers],
-        shapes=[shape for shape in SHAPES if shape.name in arguments.shapes],
+        peers=[peer for peer in PEERS if not arguments.peers or peer.name in arguments.peers],
+        shapes=[each for each in SHAPES if not arguments.shapes or each.name in arguments.shapes],
         effort=QUICK_EFFORT if arguments.quick else FULL_EFFORT,
     )
     rows = arguments.rows or (QUICK_ROWS if arguments.quick else FULL_ROWS)

@@ -68,9 +68,7 @@ def parse_arguments() -> argparse.Namespace:
         ("--peers", [peer.name for peer in PEERS]),
         ("--shapes", [shape.name for shape in SHAPES]),
     ):
-        add(
-            flag, type=_list_of(names), default=names, metavar="LIST", help=f"of {', '.join(names)}"
-        )
+        add(flag, type=_list_of(names), metavar="LIST", help=f"of {', '.join(names)}")
     application = parser.add_argument_group(
         f"the part {APPLICATION}", "With any of these lists and no --parts, no other part runs."
     ).add_argument
@@ -137,7 +135,10 @@ def parse_arguments() -> argparse.Namespace:
     )
     arguments = parser.parse_intermixed_args()
     is_narrowed = arguments.cases or arguments.tables or arguments.orders
-    arguments.parts = arguments.parts or ([APPLICATION] if is_narrowed else PART_NAMES)
+    # The application's cases have rivals and statements of their own.
+    has_own_choice = arguments.peers or arguments.shapes
+    usual_parts = [name for name in PART_NAMES if name != APPLICATION or not has_own_choice]
+    arguments.parts = arguments.parts or ([APPLICATION] if is_narrowed else usual_parts)
     if is_narrowed and APPLICATION not in arguments.parts:
         parser.error(f"--cases, --tables and --orders need the part {APPLICATION}")
     if arguments.sizes and not arguments.cases:

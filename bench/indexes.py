@@ -49,7 +49,7 @@ class Build:
 
 @dataclass
 class Table:
-    """A vacuumed, cached table of `id, key, period`."""
+    """A vacuumed, cached table."""
 
     server: Server
     session: Session

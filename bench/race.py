@@ -38,6 +38,11 @@ class Scan(Enum):
         return {name: "on" if on else "off" for name, on in enabled.items()}
 
 
+CUSTOM_SCANS = {
+    "RdIndexOnlyScan": Scan.INDEX_ONLY,
+    "RdIndexScan": Scan.INDEX,
+    "RdIndexPageScan": Scan.BITMAP,
+}
 SERIAL = {"jit": "off", "max_parallel_workers_per_gather": "0", "enable_memoize": "off"}
 
 
@@ -178,8 +183,7 @@ def check_plan(plan: PlanNode, index_name: str, expected: Scan) -> None:
     if any(node.get("Custom Plan Provider") == COUNT_SCAN_NAME for node in nodes):
         is_expected = bool(scans) and expected is Scan.COUNT
     elif len(scans) == 1 and is_our_custom_scan(scans[0]):
-        # It may stand in for any of the server's own kinds of scan.
-        is_expected = expected is not Scan.COUNT
+        is_expected = CUSTOM_SCANS.get(node_kind(scans[0])) is expected
     else:
         is_expected = [scan["Node Type"] for scan in scans] == [expected.value]
     if not is_expected:

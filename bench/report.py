@@ -3,9 +3,12 @@
 import json
 import sys
 import time
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+
+import psycopg
 
 from bench import BenchError
 
@@ -64,9 +67,9 @@ class Figure:
 
     def must_beat(self, times: float | None, against: Collection[str] | None = None) -> "Figure":
         self.compare(against)
-        if times and self.ratio:
+        if times and (self.ratio or self.values[OURS] is None):
             whom = f" {' or '.join(against)}" if against else ""
-            self.target = Target(f"≥ {times:g}×{whom}", self.ratio >= times)
+            self.target = Target(f"≥ {times:g}×{whom}", (self.ratio or 0) >= times)
         return self
 
     def at_most(self, limit: float) -> "Figure":
@@ -93,6 +96,17 @@ class Report:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    @contextmanager
+    def attempt(self, title: str, is_fatal: Callable[[], bool] = lambda: False) -> Iterator[None]:
+        """What fails is reported, and does not cost the rest of a long run."""
+        try:
+            yield
+        except (BenchError, psycopg.Error) as error:
+            if is_fatal():
+                raise
+            progress(f"  {title} failed: {error}")
+            self.failures.append(f"{title}: {error}")
 
     def markdown(self) -> str:
         by_section: dict[str, list[Figure]] = {}

@@ -7,9 +7,6 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-import psycopg
-
-from bench import BenchError
 from bench.application import run as application
 from bench.application.choice import Choice
 from bench.application.stage import Stage
@@ -122,14 +119,10 @@ def _run_on_baseline(part: Part, old: Context, report: Report) -> None:
 
 
 def _run_part(part: Part, context: Context) -> None:
-    """A part that fails is reported, and does not cost the rest of a long run."""
     title = f"{context.data.name}: {', '.join(part.names)}"
     progress(title)
-    try:
+    with context.report.attempt(title):
         part.measure(context)
-    except (BenchError, psycopg.Error) as error:
-        progress(f"  failed: {error}")
-        context.report.failures.append(f"{title}: {error}")
 
 
 def _describe_setup(

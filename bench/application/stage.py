@@ -1,15 +1,11 @@
 """What every application case is given."""
 
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
-import psycopg
-
-from bench import BenchError
 from bench.indexes import Table, table_of
 from bench.race import Effort
-from bench.report import Figure, Report, progress
+from bench.report import Figure, Report
 from bench.server import Server, Session
 
 QUERIES = "Application queries"
@@ -38,13 +34,5 @@ class Stage:
         figure.section = section
         self.report.add(figure)
 
-    @contextmanager
-    def attempt(self, title: str) -> Iterator[None]:
-        """A case that fails is reported, and does not cost the rest of the run."""
-        try:
-            yield
-        except (BenchError, psycopg.Error) as error:
-            if self.session.is_lost:
-                raise
-            progress(f"  {title} failed: {error}")
-            self.report.failures.append(f"{title}: {error}")
+    def attempt(self, title: str) -> AbstractContextManager[None]:
+        return self.report.attempt(title, is_fatal=lambda: self.session.is_lost)

@@ -1,10 +1,8 @@
 """Loads each large table once, and runs the chosen cases on it."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass, field
-
-import psycopg
 
 from bench import BenchError, scale
 from bench.application.answers import Answers
@@ -64,7 +62,7 @@ class Scale:
                     if rows != self.sizes[-1] or order is not orders[-1]:
                         cases -= {scale.COLD, scale.PARALLEL_BUILD, scale.PARALLEL_SCAN}
                     if cases:
-                        with self._attempt(_title(data, rows, order)):
+                        with self.report.attempt(_title(data, rows, order)):
                             self._run_on_table(data, rows, order, cases)
 
     def _run_on_table(self, data: GeneratedSet, rows: int, order: Order, cases: set[str]) -> None:
@@ -111,7 +109,7 @@ class Scale:
                 for table in {table for copies, _ in asked for table in copies.values()}:
                     table.touch(UPDATE, share_of_pages=CHANGED_SHARE)
             for copies, question in asked:
-                with self._attempt(f"{_title(data, rows, order)}, {state}: {question.name}"):
+                with self.report.attempt(f"{_title(data, rows, order)}, {state}: {question.name}"):
                     entrants = {label: (table, question) for label, table in copies.items()}
                     timings = race(entrants, self.rounds, answers)
                     for figure in self._figures(data, rows, order, state, question.name, timings):
@@ -146,18 +144,9 @@ class Scale:
             yield figure.must_beat(LEADS[name] if has_target else None)
 
     def _add(self, title: str, figures: Iterable[Figure]) -> None:
-        with self._attempt(title):
+        with self.report.attempt(title):
             for figure in figures:
                 self.report.add(figure)
-
-    @contextmanager
-    def _attempt(self, title: str) -> Iterator[None]:
-        """A case that fails is reported, and does not cost the rest of the run."""
-        try:
-            yield
-        except (BenchError, psycopg.Error) as error:
-            progress(f"  {title} failed: {error}")
-            self.report.failures.append(f"{title}: {error}")
 
 
 def _title(data: GeneratedSet, rows: int, order: Order) -> str:

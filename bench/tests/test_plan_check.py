@@ -23,7 +23,9 @@ OUR_SCAN = custom("RdIndexScan", index="t_ours")
     [
         (scan("Index Scan"), {Scan.INDEX}),
         (scan("Index Only Scan"), {Scan.INDEX_ONLY}),
-        (OUR_SCAN, {Scan.INDEX, Scan.INDEX_ONLY, Scan.BITMAP}),
+        (OUR_SCAN, {Scan.INDEX}),
+        (custom("RdIndexOnlyScan", index="t_ours"), {Scan.INDEX_ONLY}),
+        (custom("RdIndexPageScan", index="t_ours"), {Scan.BITMAP}),
         (custom("RdIndexCount", scan("Index Scan")), {Scan.COUNT}),
         (custom("RdIndexCount", OUR_SCAN), {Scan.COUNT}),
         (custom("RdIndexCount", custom("RdIndexScan", index="t_other")), set()),

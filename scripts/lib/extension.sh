@@ -35,11 +35,11 @@ use_pgrx() {
     export CARGO_PROFILE_DEV_BUILD_OVERRIDE_DEBUG=line-tables-only
 }
 
-# install_extension PROFILE: builds the extension and installs it into a private copy of
+# install_extension: builds a release and installs it into a private copy of
 # the installation that find_postgres chose. Sets $pg_config to that copy's.
 install_extension() {
     use_pgrx
     pg_config=$(copy_postgres "$scratch/postgres-$pg_major")
-    say "Building rd_index ($1) for $("$pg_config" --version)"
-    cargo pgrx install --pg-config "$pg_config" --profile "$1" >&2
+    say "Building rd_index for $("$pg_config" --version)"
+    cargo pgrx install --pg-config "$pg_config" --release >&2
 }

@@ -50,6 +50,8 @@ has_contrib() {
     [[ -f $extensions/btree_gist.control && -f $extensions/postgres_fdw.control ]]
 }
 
+has_icu() { grep -q '^#define USE_ICU' "$("$base_pg_config" --includedir-server)/pg_config.h"; }
+
 # A release of Debian or Ubuntu has one version of PostgreSQL. Wheels have the others.
 unpack_wheels() {
     case $pg_major in

@@ -178,12 +178,9 @@ fn values_of_any_width_are_found_by_their_equals() {
 }
 
 #[test]
+#[cfg_attr(not(feature = "test_icu"), ignore = "needs a PostgreSQL that was built with ICU")]
 fn a_nondeterministic_collation_decides_for_keys_and_filters() {
     let db = Database::fresh();
-    if !db.holds("SELECT EXISTS (SELECT FROM pg_collation WHERE collprovider = 'i' AND collname = 'und-x-icu')") {
-        eprintln!("skipped: this server was built without ICU");
-        return;
-    }
     db.run("CREATE COLLATION loose (provider = icu, locale = 'und-u-ks-level1', deterministic = false)");
     for sql_type in ["text", "varchar(9)", "char(5)"] {
         assert_hashed(&db, &format!("{sql_type} COLLATE loose"), "ada|ADA|Adah|é|e\u{301}|E|Àda");

@@ -15,9 +15,10 @@ const VERSIONS: [(u32, bool); 4] = [
     (18, cfg!(feature = "pg18")),
 ];
 
-const OTHER_FEATURES: [(&str, bool); 3] = [
+const OTHER_FEATURES: [(&str, bool); 4] = [
     ("pg_test", cfg!(feature = "pg_test")),
     ("test_contrib", cfg!(feature = "test_contrib")),
+    ("test_icu", cfg!(feature = "test_icu")),
     ("test_python", cfg!(feature = "test_python")),
 ];
 

@@ -50,8 +50,8 @@ impl Scan {
         format!("{}{costs}{set} max_parallel_workers_per_gather = 0;", switches.concat())
     }
 
-    /// Counts the rows of `query` and hashes them, ignoring their order. The count scan can only
-    /// count, unless it is to serve a `count(*)` within the query.
+    /// Counts the rows of `query` and hashes them, ignoring their order. The count scan cannot
+    /// hash, so it only counts, unless it is to serve a `count(*)` within the query.
     fn digest_query(self, query: &str) -> String {
         if self == Self::Count && !query.contains("count(*)") {
             format!("SELECT count(*) FROM ({query}) found")

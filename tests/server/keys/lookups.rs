@@ -158,12 +158,9 @@ fn hash_collisions_change_no_result() {
 }
 
 #[test]
+#[cfg_attr(not(feature = "test_icu"), ignore = "needs a PostgreSQL that was built with ICU")]
 fn a_nondeterministic_collation_decides_which_keys_are_equal() {
     let db = Database::fresh();
-    if !db.holds("SELECT EXISTS (SELECT FROM pg_collation WHERE collprovider = 'i' AND collname = 'und-x-icu')") {
-        eprintln!("skipped: this server was built without ICU");
-        return;
-    }
     db.run(
         "CREATE COLLATION any_case (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
          CREATE TABLE stays (guest text COLLATE any_case, period int4range,

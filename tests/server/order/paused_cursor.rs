@@ -1,5 +1,6 @@
 //! An ordered cursor that waits while the cells on both sides of it are vacuumed, freed, reused and split.
 
+use crate::fixtures::paused_cursor::create_with_dead_rows;
 use crate::fixtures::{bookings, info};
 use crate::harness::{Scan, Session, assert_same_lines};
 
@@ -13,14 +14,7 @@ pub fn assert_unaffected(writer: &Session, reader: &Session, catch_up: impl Fn()
         ("", 3000, Scan::Index, "upper(period) - lower(period)", "4MB"),
     ] {
         println!("{scan:?} {options} by {order}");
-        writer.run("DROP TABLE IF EXISTS bookings");
-        bookings::create_indexed(writer, 0, options);
-        // The doomed rows get heap pages of their own, so that the cursor's pin holds up neither vacuum nor replay.
-        writer.run(&bookings::insert(kept));
-        writer.run("INSERT INTO bookings SELECT 0, 0, NULL FROM generate_series(1, 300)");
-        let last_kept: String = writer.value("SELECT max(ctid) FROM bookings");
-        writer.run(&bookings::insert(3 * kept));
-        writer.run(&format!("DELETE FROM bookings WHERE ctid > '{last_kept}'"));
+        create_with_dead_rows(writer, options, kept, 3 * kept);
         catch_up();
 
         let query = format!("{} ORDER BY {order}, period", bookings::periods("period && '[2024-01-10,2024-12-20)'"));

@@ -166,8 +166,7 @@ fn a_policy_hides_rows_from_the_order() {
     db.force(Scan::Sequential);
     let expected = db.rows(query);
     assert_eq!(expected.len(), 1500);
-    db.force(Scan::IndexOnly);
-    db.run("SET enable_sort = off");
+    force_order(&db, Scan::IndexOnly, query);
     assert_same_lines(query, &db.rows(query), &expected);
 }
 

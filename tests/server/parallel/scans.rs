@@ -110,13 +110,7 @@ fn partitions_are_shared_out() {
     let server = Server::new(&["enable_parallel_append = off"]);
     let db = Database::on(&server);
     bookings::create(&db, 20_000);
-    db.run(
-        "CREATE TABLE parted (LIKE bookings) PARTITION BY HASH (id);
-         CREATE TABLE even PARTITION OF parted FOR VALUES WITH (MODULUS 2, REMAINDER 0);
-         CREATE TABLE odd PARTITION OF parted FOR VALUES WITH (MODULUS 2, REMAINDER 1);
-         INSERT INTO parted TABLE bookings; CREATE INDEX ON parted USING rdindex (period)",
-    );
-    db.run("VACUUM ANALYZE parted");
+    bookings::copy_into_partitions(&db);
     for (query, scan) in scans_of("parted") {
         assert_same_in_parallel(&db, &query, scan);
         // A Parallel Append may instead give each worker a partition of its own.

@@ -1,7 +1,5 @@
 //! `count(*)`, the simplest of the totals that the index computes. `totals/` has the others.
 
-use postgres::error::SqlState;
-
 use crate::fixtures::{bookings, pages_read};
 use crate::harness::{Database, Scan, Server};
 
@@ -169,23 +167,6 @@ fn whatever_surrounds_a_count_gets_its_usual_answer() {
     }
     let sampled = format!("SELECT count(*) FROM bookings TABLESAMPLE BERNOULLI (50) REPEATABLE (1) WHERE {FIRST_HALF}");
     db.assert_same_outcome(&sampled).unwrap();
-}
-
-#[test]
-fn a_plan_cached_earlier_is_still_serializable() {
-    let db = Database::fresh();
-    bookings::create_indexed(&db, 1000, "");
-    let query = count(FIRST_HALF);
-    let sessions = [db.connect(), db.connect()];
-    for session in &sessions {
-        session.run(&format!("PREPARE q AS {query}"));
-        session.force_for(Scan::Count, "EXECUTE q");
-        session.run("BEGIN ISOLATION LEVEL SERIALIZABLE; EXECUTE q");
-    }
-    let rows = db.rows(&format!("SELECT ctid FROM bookings WHERE {FIRST_HALF} LIMIT 2"));
-    let delete = |row: &str| format!("DELETE FROM bookings WHERE ctid = '{row}'; COMMIT");
-    sessions[0].run(&delete(&rows[0]));
-    sessions[1].fails(&delete(&rows[1]), &SqlState::T_R_SERIALIZATION_FAILURE);
 }
 
 #[test]

@@ -27,14 +27,8 @@ static LIBRARY: LazyLock<String> = LazyLock::new(|| {
 fn create() -> Database<'static> {
     let db = Database::fresh();
     bookings::create_indexed(&db, 20_000, "");
-    db.run(
-        "ALTER TABLE bookings ALTER id SET NOT NULL;
-         CREATE TABLE parted (LIKE bookings) PARTITION BY HASH (id);
-         CREATE TABLE even PARTITION OF parted FOR VALUES WITH (MODULUS 2, REMAINDER 0);
-         CREATE TABLE odd PARTITION OF parted FOR VALUES WITH (MODULUS 2, REMAINDER 1);
-         INSERT INTO parted TABLE bookings; CREATE INDEX ON parted USING rdindex (period)",
-    );
-    db.run("VACUUM ANALYZE parted");
+    db.run("ALTER TABLE bookings ALTER id SET NOT NULL");
+    bookings::copy_into_partitions(&db);
     db
 }
 

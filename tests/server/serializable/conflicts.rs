@@ -139,7 +139,9 @@ fn create_stays(db: &Database, options: &str) {
 
 #[test]
 fn locks_outlast_splits_merges_and_vacuum() {
-    let db = Database::fresh();
+    // Another test's open transaction would keep vacuum from removing the rows.
+    let server = Server::new(&[]);
+    let db = Database::on(&server);
     let skew = Skew::new(&db);
     let split = "INSERT INTO stays SELECT int4range(50005 + n % 900, 50006 + n) FROM generate_series(1, 5000) n";
     let cells = || db.value::<u32>("SELECT count(*) FROM rdindex_cells('stays_idx')");

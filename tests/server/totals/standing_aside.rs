@@ -118,7 +118,7 @@ fn when_turned_off_or_serializable() {
 #[test]
 fn a_plan_cached_earlier_is_still_serializable() {
     let db = create("period", "", 2000);
-    for query in each_kind() {
+    for query in each_kind().into_iter().chain([format!("SELECT count(*) FROM spans WHERE {WINDOW}")]) {
         spans::index(&db, "room, period", "");
         let sessions = [db.connect(), db.connect()];
         for session in &sessions {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use postgres::error::SqlState;
 
 use crate::fixtures::{bookings, info, pages_read, with};
-use crate::harness::{Database, Installation, Scan, Server, Session};
+use crate::harness::{Database, Scan, Server, Session};
 
 const LOOK_UP: &str = "SELECT room, period FROM stays WHERE room = 1 AND period @> 0";
 const INSERT_STAYS: &str = "INSERT INTO stays SELECT 1, int4range(0, n) FROM generate_series(1, 40) n";
@@ -125,11 +125,8 @@ fn a_split_keeps_marked_entries_that_a_standby_may_need() {
 }
 
 #[test]
+#[cfg_attr(any(feature = "pg17", feature = "pg18"), ignore = "old_snapshot_threshold ends with PostgreSQL 16")]
 fn a_snapshot_past_old_snapshot_threshold_is_refused_changed_pages() {
-    if Installation::under_test().major_version >= 17 {
-        eprintln!("skipped: this server has no old_snapshot_threshold");
-        return;
-    }
     let server = Server::new(&["old_snapshot_threshold = 0"]);
     let db = Database::on(&server);
     bookings::create_indexed(&db, 2000, "");

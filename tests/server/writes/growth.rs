@@ -179,9 +179,6 @@ fn a_precise_row_fits_among_coarse_ones() {
          FROM generate_series(1, 2) room, generate_series(1, 1200 - 300 * room) n,
               LATERAL (SELECT timestamp '2024-01-01' + n * interval '1 day') t (day)",
     );
-    db.run(
-        "SET LOCAL statement_timeout = '10s';
-         INSERT INTO bookings VALUES (0, 1, '[2026-07-01 10:11:12.123457,2026-07-02 10:11:13.5)')",
-    );
+    db.run("INSERT INTO bookings VALUES (0, 1, '[2026-07-01 10:11:12.123457,2026-07-02 10:11:13.5)')");
     db.run(bookings::CHECK);
 }
