@@ -1,5 +1,7 @@
 \echo Use "ALTER EXTENSION rd_index UPDATE" to load this file. \quit
 
+COMMENT ON EXTENSION rd_index IS 'index access method for rows with a start and an end: overlap, duration, or both';
+
 -- The library of 0.1.0 would misread the operators below. It has no function of this name, so it fails instead.
 
 CREATE OR REPLACE FUNCTION rdindex_handler(internal) RETURNS index_am_handler

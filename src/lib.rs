@@ -1,16 +1,6 @@
-//! `rdindex`: a PostgreSQL index on the start time and duration of ranges.
+//! `rdindex`: a PostgreSQL index on the start time and duration of rows.
 //!
-//! Each module imports only from those below it:
-//!
-//! | module | job |
-//! |---|---|
-//! | [`sql`] | what users call: operators, `duration()`, inspection |
-//! | [`planner`] | matching, row estimates, costs, paths and plans |
-//! | [`executor`] | the plan nodes: scans with any condition, and the count scan |
-//! | [`am`] | the access method's callbacks |
-//! | [`pg`] | wrappers over buffers, WAL, sorting, datums and version differences |
-//! | [`condition`] | what SQL conditions say about start, end, length and keys, with no PostgreSQL and no `unsafe` |
-//! | [`grid`] | the RD-index itself, with no PostgreSQL and no `unsafe` |
+//! `docs/contributing.md` says what each module does, and which way imports point.
 
 mod am;
 mod condition;

@@ -4,11 +4,12 @@
 //! none, and nor does `ALTER INDEX`. No callback of an access method sees the columns any sooner, so this is an object
 //! access hook. It is in place in time, because those commands load the library to look at the access method.
 
-use super::options::{self, check_s};
+use super::options::{self, check_s, config_of};
 use crate::grid::Format;
 use crate::pg::columns::Columns;
 use crate::pg::error::Error;
-use pgrx::pg_sys::{self, ObjectAccessType, Oid, Relation, ffi::pg_guard_ffi_boundary};
+use crate::pg::index::Index;
+use pgrx::pg_sys::{self, ForkNumber, ObjectAccessType, Oid, Relation, ffi::pg_guard_ffi_boundary};
 use pgrx::{PgRelation, pg_guard};
 use std::ffi::c_void;
 use std::sync::OnceLock;
@@ -116,4 +117,13 @@ fn is_ours(class: &pg_sys::FormData_pg_class) -> bool {
         // SAFETY: an index has an index access method, whose routine is returned or an error raised.
         && unsafe { (*pg_sys::GetIndexAmRoutineByAmId(class.relam, false)).amoptions }
             .is_some_and(|theirs| std::ptr::fn_addr_eq(theirs, ours))
+}
+
+/// `relation` is an open rdindex whose `fork` is being built.
+pub(super) unsafe fn create(relation: Relation, fork: ForkNumber::Type) -> Index {
+    // SAFETY: by the caller's promise.
+    unsafe {
+        let columns = supported_columns(relation);
+        Index::create(relation, fork, columns, config_of(relation, columns.schema.format))
+    }
 }

@@ -9,14 +9,15 @@ mod options;
 mod ordered;
 mod parallel;
 mod parallel_build;
+mod progress;
 mod scan;
 mod serializable;
+mod table_rows;
 mod tuple;
 mod tuple_buffer;
 mod vacuum;
 mod validate;
 
-pub use build::for_each_row;
 pub use conditions::Strategy;
 pub use definition::watch_definitions;
 pub use options::register_options;
@@ -24,6 +25,7 @@ pub use ordered::Sides;
 pub use parallel::SharedScan;
 pub use scan::{ScanHandle, is_rdindex};
 pub use serializable::is_serializable;
+pub use table_rows::for_each_row;
 
 use crate::pg::columns::SUPPORT_FUNCTION;
 use pgrx::pg_sys;
@@ -49,7 +51,7 @@ pub fn routine(amcostestimate: pg_sys::amcostestimate_function) -> pg_sys::Index
             as u8,
         ambuild: Some(build::build),
         ambuildempty: Some(build::build_empty),
-        ambuildphasename: Some(build::phase_name),
+        ambuildphasename: Some(progress::phase_name),
         aminsert: Some(insert::insert),
         ambulkdelete: Some(vacuum::bulk_delete),
         amvacuumcleanup: Some(vacuum::cleanup),

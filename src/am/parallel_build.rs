@@ -1,7 +1,9 @@
 //! A build by several processes. Each scans part of the table into sorted runs. When all have, each merges one stretch
 //! of the order and writes its slabs, and the leader writes the trunk above them all.
 
-use super::build::{Phase, create, for_each_row, report, report_written};
+use super::definition::create;
+use super::progress::{Phase, report, report_written};
+use super::table_rows::for_each_row;
 use crate::grid::{Entry, Link};
 use crate::pg::index::Index;
 use crate::pg::sort::{Runs, Sorter};

@@ -1,6 +1,6 @@
 //! A translated condition. Negations have been pushed into its atoms, and its arguments are known by number.
 
-use super::definition::{Brackets, KeyKind, Layout, Storage};
+use super::definition::{Brackets, KeyKind, Layout, Storage, Target};
 use serde::{Deserialize, Serialize};
 use std::cmp::Ordering;
 
@@ -222,12 +222,6 @@ pub enum Condition {
         atom: Atom,
     },
     Period(Atom),
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Target {
-    Key(usize),
-    Period,
 }
 
 /// What one clause of a query tells an index.

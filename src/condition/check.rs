@@ -1,8 +1,8 @@
 //! The numbers that pass a check, given where its argument falls among them.
 
 use super::atom::{Check, Quantifier, Test};
-use super::definition::{Element, GREATEST, LEAST};
-use super::value::{Arguments, END_OF_TIMESTAMPS, Value};
+use super::definition::{END_OF_TIMESTAMPS, Element, GREATEST, LEAST};
+use super::value::{Arguments, Value};
 use crate::grid::{Bound, EVERYTHING, Period, Result, Span, Unsorted, Values};
 use std::cell::RefCell;
 

@@ -1,8 +1,11 @@
 //! What an index stores, as far as conditions need to know.
 
-use super::value::DAY;
 use crate::grid::{Bound, EVERYTHING, Period, Span};
 use serde::{Deserialize, Serialize};
+
+pub const SECOND: i128 = 1_000_000;
+pub const DAY: i128 = 86_400 * SECOND;
+pub const END_OF_TIMESTAMPS: i128 = 9_223_371_331_200 * SECOND;
 
 /// The type of a start or an end. Values are widened to `i64`, with the infinities at its extremes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -132,6 +135,12 @@ pub enum KeyKind {
     Range(Layout),
     /// Takes no conditions.
     Included,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Target {
+    Key(usize),
+    Period,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -1,8 +1,8 @@
 //! Turns clauses into a query on the grid, once the values of their arguments are known.
 
-use super::atom::{Atom, Clause, Condition, Fallback, Quantifier, Side, Target, View};
+use super::atom::{Atom, Clause, Condition, Fallback, Quantifier, Side, View};
 use super::check::{Threshold, allowed};
-use super::definition::{Layout, StandIn, Storage};
+use super::definition::{Layout, StandIn, Storage, Target};
 use super::keys::Set;
 use super::lengths::{find_lengths, find_order};
 use super::ranges::{doubts_of, find_constructed, find_overlaps, related, single_window};

@@ -2,9 +2,9 @@
 
 use super::atom::{Check, Form, Offset, Side, Test, View};
 use super::check::{Allowed, NOTHING, Threshold, allowed};
-use super::definition::{Brackets, Element, GREATEST};
+use super::definition::{Brackets, DAY, END_OF_TIMESTAMPS, Element, GREATEST, SECOND};
 use super::rows::{Found, Rows};
-use super::value::{Arguments, DAY, END_OF_TIMESTAMPS, Interval, SECOND, Value};
+use super::value::{Arguments, Interval, Value};
 use crate::grid::{EVERYTHING, Result, Span, Values};
 use std::cmp::Ordering;
 

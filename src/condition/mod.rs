@@ -20,8 +20,8 @@ mod totals;
 mod translate;
 mod value;
 
-pub use atom::{Atom, Check, Clause, Condition, Form, Quantifier, RangeOperator, Role, Side, Target, Test, View};
-pub use definition::{Brackets, Cover, Definition, Element, KeyKind, Layout, StandIn, Storage};
+pub use atom::{Atom, Check, Clause, Condition, Form, Quantifier, RangeOperator, Role, Side, Test, View};
+pub use definition::{Brackets, Cover, DAY, Definition, Element, KeyKind, Layout, SECOND, StandIn, Storage, Target};
 pub use evaluate::Evaluator;
 pub use expression::{Column, Expr, Function};
 pub use keys::{float_of_word, float_word};
@@ -29,4 +29,4 @@ pub use lengths::INFINITE;
 pub use measure::{Direction, Measure, Order, Ruler};
 pub use totals::{Group, Quantity, Sums, Tally};
 pub use translate::{measure_of, translate};
-pub use value::{Arguments, DAY, Interval, Kind, Multirange, Operand, SECOND, Value};
+pub use value::{Arguments, Interval, Kind, Multirange, Operand, Value};

@@ -1,10 +1,10 @@
 //! Adds up the entries of a scan, for each group of equal keys, without their rows.
 
 use super::atom::Side;
-use super::definition::Layout;
+use super::definition::{DAY, Layout};
 use super::lengths::INFINITE;
 use super::measure::{Measure, Reading, Ruler};
-use super::value::{Arguments, DAY};
+use super::value::Arguments;
 use crate::grid::{Entry, Matches, Place, Result, Schema, Selection, Shapes};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};

@@ -1,9 +1,9 @@
 //! Recognises the spellings that an index can answer. A new one is added here, and nowhere else.
 
 use super::atom::{
-    Atom, Check, Clause, Condition, Fallback, Form, Offset, Quantifier, RangeOperator, Side, Target, Test, View,
+    Atom, Check, Clause, Condition, Fallback, Form, Offset, Quantifier, RangeOperator, Side, Test, View,
 };
-use super::definition::{Brackets, Definition, Element, KeyKind, Layout, Storage};
+use super::definition::{Brackets, Definition, Element, KeyKind, Layout, Storage, Target};
 use super::expression::{Column, Expr, Function};
 use super::measure::{Dimension, Measure};
 use super::value::Kind;
@@ -228,7 +228,7 @@ impl Translator<'_> {
         };
         let is_usable = |kind: Kind| match form {
             Form::Epoch { .. } => is_number(kind),
-            _ if is_interval => matches!(kind, Kind::Interval | Kind::DurationRange),
+            _ if is_interval => kind == Kind::Interval,
             _ => are_comparable(Element::Int8, kind),
         };
         kind.is_none_or(is_usable).then(|| self.period(Atom::Length { view, form, check }))
@@ -259,7 +259,7 @@ impl Translator<'_> {
             }));
         }
         let Some((view, brackets)) = self.range(operand) else {
-            let is_range = matches!(kind, Kind::Range(_) | Kind::Multirange(_) | Kind::DurationRange);
+            let is_range = matches!(kind, Kind::Range(_) | Kind::Multirange(_));
             let check = Some(Check::Among { wanted, quantifier, argument });
             return self.checked(operand, check.filter(|_| operator == RangeOperator::Within && is_range)?, Some(kind));
         };

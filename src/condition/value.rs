@@ -1,14 +1,9 @@
 //! The values that conditions compare with, and what they need to ask of the server.
 
-use super::atom::Target;
-use super::definition::Element;
+use super::definition::{DAY, Element, Target};
 use crate::grid::{Period, Result, Span};
 use serde::{Deserialize, Serialize};
 use std::rc::Rc;
-
-pub const SECOND: i128 = 1_000_000;
-pub const DAY: i128 = 86_400 * SECOND;
-pub const END_OF_TIMESTAMPS: i128 = 9_223_371_331_200 * SECOND;
 
 /// The type of an argument, or of its elements.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

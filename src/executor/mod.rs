@@ -3,6 +3,7 @@
 mod explain;
 mod partial;
 mod scan;
+mod scan_state;
 mod sharing;
 mod slot;
 mod spec;

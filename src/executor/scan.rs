@@ -4,9 +4,9 @@
 //! `ExecScan` applies the filter, projects, and rechecks rows that `FOR UPDATE` finds changed.
 
 use super::explain::explain_scan;
+use super::scan_state::{Channel, Node, Running};
 use super::slot::{clear, store_columns, store_entry};
 use super::spec::{Duty, Expressions, Mode, ScanSpec, load};
-use super::totals::Channel;
 use super::{Methods, NO_CALLBACKS, sharing};
 use crate::am::{ScanHandle, Sides, is_serializable};
 use crate::condition::{Element, Evaluator, Order, Quantity, Ruler, Tally};
@@ -70,31 +70,6 @@ unsafe extern "C-unwind" {
         buffer: pg_sys::Buffer,
     ) -> *mut TupleTableSlot;
     fn ProcessInterrupts();
-}
-
-#[repr(C)]
-struct Node {
-    state: CustomScanState,
-    /// Null if the plan is only explained.
-    running: *mut Running,
-}
-
-struct Running {
-    spec: ScanSpec,
-    mode: Mode,
-    index: pg_sys::Relation,
-    scan: IndexScanDesc,
-    arguments: Vec<*mut ExprState>,
-    recheck: *mut ExprState,
-    is_started: bool,
-    pages: PageOrder,
-    /// Whether the index has given all its matches to `pages`.
-    is_drained: bool,
-    /// A row's start and end, if an ordered scan may need them.
-    sides: Vec<*mut ExprState>,
-    /// Set if it adds up entries for a count scan.
-    channel: Option<Rc<RefCell<Channel>>>,
-    tally: Option<Tally>,
 }
 
 #[pg_guard]
@@ -364,10 +339,4 @@ pub(super) unsafe fn start_tallying(node: *mut CustomScanState, channel: &Rc<Ref
             running.channel = Some(channel.clone());
         }
     }
-}
-
-/// Its index scan, unless the plan is only explained. `node` is one of our scans, and has been begun.
-pub(super) unsafe fn handle_of(node: *mut CustomScanState) -> Option<ScanHandle> {
-    // SAFETY: by the caller's promise.
-    unsafe { (*node.cast::<Node>()).running.as_ref().map(|running| ScanHandle::new(running.scan)) }
 }

@@ -1,6 +1,6 @@
 //! Connects a scan to the shared memory of a parallel query.
 
-use super::scan::handle_of;
+use super::scan_state::handle_of;
 use crate::am::SharedScan;
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, CustomScanState, ParallelContext};

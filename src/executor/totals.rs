@@ -6,6 +6,7 @@
 
 use super::partial::Aggregate;
 use super::scan::start_tallying;
+use super::scan_state::Channel;
 use super::spec::{TotalsSpec, load};
 use super::{Methods, NO_CALLBACKS};
 use crate::am::is_serializable;
@@ -32,15 +33,6 @@ static EXEC_METHODS: Methods<pg_sys::CustomExecMethods> = Methods(pg_sys::Custom
     ExplainCustomScan: Some(explain),
     ..NO_CALLBACKS
 });
-
-/// What the scans tell the node above them.
-#[derive(Default)]
-pub(super) struct Channel {
-    /// Empty unless the row on its way up stands for a group. Then its rows, and the sums of each aggregate.
-    pub sums: Vec<Sums>,
-    /// Of the rows in such groups, those that were looked up in the table.
-    pub looked_up: u64,
-}
 
 #[repr(C)]
 struct Node {

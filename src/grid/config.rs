@@ -66,6 +66,11 @@ impl Config {
         if self.is_banded() { Axis::Duration } else { self.cell_axis() }
     }
 
+    /// How many entries fill `percent` of a cell whose packing has room for `capacity`.
+    pub(super) fn filling(&self, capacity: usize, percent: usize) -> usize {
+        (capacity.min(self.max_entries) * percent / 100).max(1)
+    }
+
     /// The cells of a new slab where `s` is not given. It can grow by half within one directory page.
     pub(super) fn cells_per_slab(&self) -> usize {
         self.max_links * 2 / 3

@@ -1,9 +1,6 @@
 //! An index entry: keys, a range as a point on the start × duration plane, and the row it stands for.
 
-use super::format::{Format, MAX_WORDS, RANGE_WORDS};
-
-/// The most words that can lead the order.
-pub const MAX_KEYS: usize = 3;
+use super::format::{Format, MAX_KEYS, MAX_WORDS, RANGE_WORDS};
 
 /// Where a NULL key sorts. It is close to common keys, so that it does not widen a cell's packing.
 const NULL_KEY: i64 = -1;

@@ -1,7 +1,7 @@
 //! What the pages of one index hold for each entry, besides its period and TID.
 
-use super::entry::MAX_KEYS;
-
+/// The most words that can lead the order.
+pub const MAX_KEYS: usize = 3;
 /// The most keys and extra words together. At their widest, one group of such entries still fits a page.
 pub const MAX_WORDS: usize = 26;
 /// How many ranges other than the period the links can have bounds on.

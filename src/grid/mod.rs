@@ -12,6 +12,7 @@ mod error;
 mod extras;
 mod format;
 mod layout;
+mod meta;
 mod order;
 mod page;
 mod read;
@@ -29,9 +30,10 @@ pub use entry::{Bound, Bracket, Entry, Period, Shapes, Tid};
 pub use error::{Damage, Error, Result};
 pub use extras::Extras;
 pub use format::{Format, MAX_WORDS};
+pub use meta::Meta;
 pub use order::{Axis, signed};
 pub use page::selection::Selection;
-pub use page::{Child, Link, Meta};
+pub use page::{Child, Link};
 pub use read::{
     Area, CellSummary, Demand, EVERYTHING, Form, Lock, LockBudget, LockTable, Matches, Pieces, Profile, Query, Rank,
     Ranked, Ranking, Scan, Series, Unsorted, Values, Walk, WideValues, Window, halves, wide,
@@ -40,6 +42,8 @@ pub use schema::{MAX_COLUMNS, MAX_SEARCHED, Place, Schema, Stored, WIDEST, Width
 pub use store::{BODY_SIZE, Block, Body, Change, Edit, MAX_CHANGES, Mode, Page, Store};
 pub use write::Source;
 
+use page::Directory;
+
 /// One index: its pages and the choices it was built with.
 pub struct Grid<S> {
     pub store: S,
@@ -47,6 +51,10 @@ pub struct Grid<S> {
 }
 
 impl<S: Store> Grid<S> {
+    fn directory<'a>(&self, page: &'a S::Page) -> Result<Directory<'a>> {
+        Directory::read(page, self.config.format)
+    }
+
     /// Locks the page that a link read earlier leads to, unless it has since changed its region.
     fn lock_if_current(&self, child: Child, mode: Mode) -> Result<Option<S::Page>> {
         Ok(Some(self.store.lock(child.block, mode)?).filter(|page| child.names(page)))

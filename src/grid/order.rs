@@ -1,6 +1,7 @@
 //! The two sort orders of the grid, and the regions that cuts in them enclose.
 
-use super::entry::{Entry, MAX_KEYS, Shape};
+use super::entry::{Entry, Shape};
+use super::format::MAX_KEYS;
 use std::cmp::{Ordering, max_by, min_by};
 
 /// A total order of entries: keys, class, this dimension, the other dimension, TID.
@@ -79,7 +80,7 @@ impl Axis {
         }
     }
 
-    /// Quicker where long stretches are in order already, as the cells of a slab are, but it takes memory.
+    /// Quicker where long stretches are in order already, as those of adjacent cells are, but it takes memory.
     pub fn merge_sort(self, entries: &mut [Entry]) {
         match self {
             Self::Time => entries.sort_by(|a, b| Self::Time.compare(a, b)),

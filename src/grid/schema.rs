@@ -3,8 +3,8 @@
 //! Only three words can lead the order. Keys that fit stand there as they are. Any others go to the extra words, like
 //! filters, and are led by a digest, so that rows with equal keys still lie together.
 
-use super::entry::{Entry, MAX_KEYS, Period, Tid};
-use super::format::{Format, LATEST_VERSION, MAX_SPANS, MAX_WORDS, RANGE_WORDS};
+use super::entry::{Entry, Period, Tid};
+use super::format::{Format, LATEST_VERSION, MAX_KEYS, MAX_SPANS, MAX_WORDS, RANGE_WORDS};
 use super::order::{signed, unsigned};
 use std::ops::Range;
 

@@ -1,4 +1,4 @@
-//! PostgreSQL's lists and nodes.
+//! PostgreSQL's lists, sets and nodes.
 
 use pgrx::pg_sys::{self, List, NodeTag};
 
@@ -16,6 +16,13 @@ pub unsafe fn items<T>(list: *mut List) -> impl ExactSizeIterator<Item = *mut T>
 pub fn list_of<T>(pointers: impl IntoIterator<Item = *mut T>) -> *mut List {
     // SAFETY: lappend stores each pointer, without reading it, in a list that began as NIL.
     pointers.into_iter().fold(NIL, |list, pointer| unsafe { pg_sys::lappend(list, pointer.cast()) })
+}
+
+/// `set` is a set.
+pub unsafe fn members(set: *const pg_sys::Bitmapset) -> Vec<i32> {
+    // SAFETY: by the caller's promise.
+    let next = |&after: &i32| Some(unsafe { pg_sys::bms_next_member(set, after) }).filter(|&next| next >= 0);
+    std::iter::successors(next(&-1), next).collect()
 }
 
 /// The two arguments of an operator. `list` is as for [`items`].

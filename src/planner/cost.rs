@@ -2,7 +2,7 @@
 #![forbid(unsafe_code)]
 
 use super::estimate::fetched_share;
-use super::matching::Matcher;
+use super::matching::{IndexCost, Matcher};
 use super::pages::{Demand, Pages};
 use super::server::{CostConstants, Restriction};
 use crate::condition::{Check, Clause, Condition, Quantifier, Target};
@@ -19,16 +19,6 @@ const LIST_VALUE_CPU: f64 = 2.0;
 /// So many are lost in the cost of starting a scan. Before 17 the server also tries a scan that leaves a later key's list to
 /// the filter, and on a small table that one would win by a hair, and take coarser predicate locks.
 const FREE_LIST_VALUES: f64 = 16.0;
-
-/// The results of `amcostestimate`.
-#[derive(Clone, Copy)]
-pub struct IndexCost {
-    pub startup: f64,
-    pub total: f64,
-    pub selectivity: f64,
-    pub correlation: f64,
-    pub pages: f64,
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Dimension {

@@ -1,7 +1,7 @@
 //! Where the server calls the planner's code.
 //!
 //! Nothing is preloaded. The hooks are installed when the planner first opens an rdindex, which is in time for that very
-//! query, and each returns at once for a table that has none.
+//! query, and leave alone the paths of a table that has none.
 
 use super::matching::Matcher;
 use super::server::{Grouping, Join, Lasts, Path, Table, TableIndex};
@@ -60,7 +60,7 @@ fn add_paths(table: Table, other_extensions: Option<impl FnOnce()>) {
     } else {
         matchers = matchers_of(table);
     }
-    let has_work = |matcher: &Rc<Matcher>| table.is_totalled() || !matcher.is_left_to_server();
+    let has_work = |matcher: &Rc<Matcher>| table.is_totalled() || !paths::is_left_to_server(matcher);
     if !matchers.iter().any(has_work) || !paths::is_read_plainly(table) {
         return other_extensions.into_iter().for_each(|hook| hook());
     }

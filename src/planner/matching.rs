@@ -1,10 +1,8 @@
 //! The first step: what each clause of the query tells an index.
 #![forbid(unsafe_code)]
 
-use super::cost::IndexCost;
-use super::estimate::is_guessed;
 use super::server::{IndexUse, Memo, Node, Reader, Restriction, TableIndex};
-use crate::condition::{Clause, Expr, Kind, Measure, Quantifier, Storage, Test, translate};
+use crate::condition::{Clause, Column, Expr, Kind, Measure, Quantifier, Quantity, Test, translate};
 use crate::grid::{Config, Entry, Profile};
 use std::cell::{OnceCell, Ref, RefCell};
 use std::rc::Rc;
@@ -14,6 +12,16 @@ use std::rc::Rc;
 pub struct Shares {
     pub passing: f64,
     pub fetched: f64,
+}
+
+/// The results of `amcostestimate`.
+#[derive(Clone, Copy)]
+pub struct IndexCost {
+    pub startup: f64,
+    pub total: f64,
+    pub selectivity: f64,
+    pub correlation: f64,
+    pub pages: f64,
 }
 
 /// One index, and all that has been worked out about it for this query. Nothing here changes the query.
@@ -71,6 +79,24 @@ impl Matcher {
         self.reader.borrow_mut().measure(expression, true)
     }
 
+    /// What the index gives for each of `inputs`, and which of its columns are `grouped`. `None` if it lacks any.
+    pub fn quantities(&self, inputs: &[Option<Node>], grouped: &[Node]) -> Option<(Vec<Quantity>, Vec<usize>)> {
+        let quantity = |input: &Option<Node>| {
+            let Some(input) = *input else { return Some(Quantity::Row) };
+            let column = self.reader().column(input);
+            match column {
+                Some(Column::Key(column)) => Some(Quantity::Column(column)),
+                Some(Column::Range) => Some(Quantity::Period),
+                _ => self.measure(input).map(Quantity::Measure),
+            }
+        };
+        let column = |&node: &Node| match self.reader().column(node)? {
+            Column::Key(column) if self.reader().is_returned(column) => Some(column),
+            _ => None,
+        };
+        Some((inputs.iter().map(quantity).collect::<Option<_>>()?, grouped.iter().map(column).collect::<Option<_>>()?))
+    }
+
     pub fn clause(&self, restriction: Restriction) -> Option<Rc<Clause>> {
         if let Some((_, known)) = self.clauses.borrow().iter().find(|(other, _)| *other == restriction) {
             return known.clone();
@@ -116,18 +142,6 @@ impl Matcher {
         clauses.extend(table.join_equalities(&mut |expression| self.can_look_up(expression)));
         clauses.retain(|&clause| self.clause(clause).is_some());
         clauses
-    }
-
-    /// Whether the server's own paths and estimates are sure to be all that this index can give.
-    pub fn is_left_to_server(&self) -> bool {
-        self.reader().definition.layout.storage != Storage::Pair
-            && !self.index.table.is_joined()
-            && self.index.table.first_sort_key().is_none()
-            && self
-                .index
-                .restrictions()
-                .into_iter()
-                .all(|one| self.clause(one).is_none_or(|clause| clause.is_native && !is_guessed(self, &clause)))
     }
 
     /// Shares out a scan's clauses between the index and the filter, each in the order given.

@@ -1,10 +1,12 @@
 //! The third step: paths for the conditions that the server cannot give to an index by itself, and for orders.
 #![forbid(unsafe_code)]
 
+use super::estimate::is_guessed;
 use super::matching::{Division, Matcher};
 use super::order::Ordering;
 use super::plan::SCAN_PATH;
 use super::server::{Parameters, Path, PathKind, Relids, Table, Task};
+use crate::condition::Storage;
 use crate::executor::Mode;
 
 /// Each set of outer relations gives paths of its own, which every join then considers.
@@ -22,6 +24,16 @@ pub fn is_read_plainly(table: Table) -> bool {
     }
     let paths = table.paths();
     !paths.is_empty() && paths.into_iter().all(is_plain) && table.is_plain_heap()
+}
+
+/// Whether the server's own paths and estimates are sure to be all that an index can give.
+pub fn is_left_to_server(matcher: &Matcher) -> bool {
+    let (index, table) = (matcher.index, matcher.index.table);
+    let is_served = |one| matcher.clause(one).is_none_or(|clause| clause.is_native && !is_guessed(matcher, &clause));
+    matcher.reader().definition.layout.storage != Storage::Pair
+        && !table.is_joined()
+        && table.first_sort_key().is_none()
+        && index.restrictions().into_iter().all(is_served)
 }
 
 pub struct Candidate {

@@ -3,7 +3,6 @@
 
 use super::matching::Matcher;
 use super::server::{Node, Path, PathKind, Restriction, Task, scan_plan, totals_plan};
-use super::totals::quantities;
 use crate::executor::{Duty, Methods, Mode, ScanSpec};
 use pgrx::pg_guard;
 use pgrx::pg_sys::{CustomPath, CustomPathMethods, List, Plan, PlannerInfo, RelOptInfo};
@@ -32,7 +31,7 @@ fn duty(matcher: &Matcher, task: Task) -> (Duty, Vec<Node>) {
             (Duty::Order(measure, key.direction()), nodes)
         }
         Task::Totals(inputs, grouped) => {
-            let (quantities, columns) = quantities(matcher, &inputs, &grouped).expect(READ_BEFORE);
+            let (quantities, columns) = matcher.quantities(&inputs, &grouped).expect(READ_BEFORE);
             (Duty::Totals(quantities, columns), Vec::new())
         }
     }

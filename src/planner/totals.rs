@@ -9,7 +9,7 @@ use super::paths::is_read_plainly;
 use super::plan::{SCAN_PATH, TOTALS_PATH};
 use super::server::{Costs, Grouping, Join, Model, Node, Parameters, Path, PathKind, Table, Task, Totals};
 use super::settings;
-use crate::condition::{Column, Quantity};
+use crate::condition::Quantity;
 use crate::executor::Mode;
 use std::rc::Rc;
 
@@ -48,24 +48,6 @@ pub fn correct_visible_share(table: Table) {
     }
 }
 
-/// What the index gives for each of `inputs`, and which of its columns are `grouped`. `None` if it lacks any.
-pub fn quantities(matcher: &Matcher, inputs: &[Option<Node>], grouped: &[Node]) -> Option<(Vec<Quantity>, Vec<usize>)> {
-    let quantity = |input: &Option<Node>| {
-        let Some(input) = *input else { return Some(Quantity::Row) };
-        let column = matcher.reader().column(input);
-        match column {
-            Some(Column::Key(column)) => Some(Quantity::Column(column)),
-            Some(Column::Range) => Some(Quantity::Period),
-            _ => matcher.measure(input).map(Quantity::Measure),
-        }
-    };
-    let column = |&node: &Node| match matcher.reader().column(node)? {
-        Column::Key(column) if matcher.reader().is_returned(column) => Some(column),
-        _ => None,
-    };
-    Some((inputs.iter().map(quantity).collect::<Option<_>>()?, grouped.iter().map(column).collect::<Option<_>>()?))
-}
-
 fn without_projection(path: Path) -> (Path, PathKind) {
     match path.kind(&SCAN_PATH.0) {
         PathKind::Projection(below) => without_projection(below),
@@ -97,7 +79,7 @@ fn tallying(matcher: &Matcher, totals: &Totals, parameters: Option<Parameters>) 
         .map(|(input, is_count)| input.map(own).filter(|&input| !(is_count && table.is_never_null(input))))
         .collect();
     let grouped: Vec<Node> = totals.grouped.iter().copied().map(own).collect();
-    let (quantities, columns) = quantities(matcher, &inputs, &grouped)?;
+    let (quantities, columns) = matcher.quantities(&inputs, &grouped)?;
     let is_measure = |quantity: &Quantity| matches!(quantity, Quantity::Measure(_));
     counts.zip(&quantities).all(|(is_count, quantity)| is_count || is_measure(quantity)).then_some(())?;
 

@@ -2,6 +2,7 @@
 
 use crate::pg::compat::may_use_schema;
 use crate::pg::index::Index;
+use crate::pg::list::members;
 use pgrx::PgRelation;
 use pgrx::pg_sys::{self, AclMaskHow, AclResult::ACLCHECK_OK};
 
@@ -33,9 +34,8 @@ fn source_columns(index: &Index) -> impl Iterator<Item = i16> {
         for column in [pg_sys::Anum_pg_index_indexprs, pg_sys::Anum_pg_index_indpred] {
             pg_sys::pull_varattnos(super::owner::declared_code(index, column), 1, &mut read);
         }
-        let next = move |&after: &i32| Some(pg_sys::bms_next_member(read, after)).filter(|&member| member >= 0);
-        let in_code = std::iter::successors(next(&-1), next)
-            .map(|member| (member + pg_sys::FirstLowInvalidHeapAttributeNumber) as i16);
+        let in_code =
+            members(read).into_iter().map(|member| (member + pg_sys::FirstLowInvalidHeapAttributeNumber) as i16);
         let definition = (*index.relation()).rd_index;
         let plain = (*definition).indkey.values.as_slice((*definition).indnatts as usize);
         plain.iter().copied().filter(|&column| column != 0).chain(in_code)

@@ -45,7 +45,7 @@ impl<'a> Filler<'a> {
     }
 
     fn filled(&self, packing: &Packing) -> usize {
-        (self.capacity(packing) * self.percent / 100).max(1)
+        self.config.filling(packing.capacity(), self.percent)
     }
 
     /// How many such entries a cell gets.

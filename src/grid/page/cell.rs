@@ -10,10 +10,10 @@ use super::packing::{
 use super::selection::{GROUP, MAX_GROUPS, Selection};
 use super::{Header, Role, u32_at};
 use crate::grid::bounds::Bounds;
-use crate::grid::entry::{Entry, MAX_KEYS, Shape, Tid, set_bits};
+use crate::grid::entry::{Entry, Shape, Tid, set_bits};
 use crate::grid::error::{Damage, Result};
 use crate::grid::extras::Extras;
-use crate::grid::format::{Format, MAX_WORDS, RANGE_WORDS};
+use crate::grid::format::{Format, MAX_KEYS, MAX_WORDS, RANGE_WORDS};
 use crate::grid::order::signed;
 use crate::grid::store::{BODY_SIZE, Body, Page, Patch};
 use std::ops::Range;
@@ -180,6 +180,13 @@ impl<'a> Cell<'a> {
         let mut marked = Selection::all(if self.header.has_marks { self.count() } else { 0 });
         marked.keep(|group, _| self.marks(group));
         marked
+    }
+
+    #[inline(always)]
+    pub fn keep_unmarked(&self, selection: &mut Selection) {
+        if self.header.has_marks {
+            selection.keep(|group, _| !self.marks(group));
+        }
     }
 
     /// Marks those of `entries` that `is_dead` in the image that was made of them.

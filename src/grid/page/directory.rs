@@ -8,9 +8,9 @@ use super::{
     u16_at, u32_at, u64_at,
 };
 use crate::grid::bounds::Bounds;
-use crate::grid::entry::{Entry, MAX_KEYS, Shape};
+use crate::grid::entry::{Entry, Shape};
 use crate::grid::error::{Damage, Result};
-use crate::grid::format::Format;
+use crate::grid::format::{Format, MAX_KEYS};
 use crate::grid::order::{Axis, Region};
 use crate::grid::store::{BODY_SIZE, Body, Page, Patch};
 

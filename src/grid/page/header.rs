@@ -94,7 +94,7 @@ pub struct Header {
     pub axis: Axis,
     /// Links or entries.
     pub count: usize,
-    /// With `s`: the entries that a cell may hold before it asks its slab for more; in a slab, at least their sum.
+    /// With `s`: the entries that a cell may hold before it asks its slab for more; in a slab, at least their sum once counted.
     /// Without: the entries that a cell was written with.
     pub quota: usize,
     pub job: Option<Job>,

@@ -6,7 +6,6 @@ pub mod field;
 mod header;
 mod job;
 pub mod lane;
-mod meta;
 mod outline;
 pub mod packing;
 pub mod selection;
@@ -16,7 +15,6 @@ pub use cell::Cell;
 pub use directory::{Directory, Link};
 pub use header::{Child, Header, Role, is_free};
 pub use job::Job;
-pub use meta::Meta;
 pub use outline::{Outline, Side};
 
 use super::bounds::{Bounds, Span};
@@ -42,12 +40,12 @@ fn bytes_at<const N: usize>(bytes: &[u8], offset: usize) -> [u8; N] {
 }
 
 #[inline]
-fn u16_at(bytes: &[u8], offset: usize) -> u16 {
+pub fn u16_at(bytes: &[u8], offset: usize) -> u16 {
     u16::from_le_bytes(bytes_at(bytes, offset))
 }
 
 #[inline]
-fn u32_at(bytes: &[u8], offset: usize) -> u32 {
+pub fn u32_at(bytes: &[u8], offset: usize) -> u32 {
     u32::from_le_bytes(bytes_at(bytes, offset))
 }
 

@@ -5,9 +5,9 @@ use super::field::{MAX_SLOTS, SLOT_SIZE, Slots};
 use super::lane::Lane;
 use super::selection::{GROUP, MAX_GROUPS};
 use super::spread::Spread;
-use crate::grid::entry::{Entry, MAX_KEYS};
+use crate::grid::entry::Entry;
 use crate::grid::extras::Extras;
-use crate::grid::format::Format;
+use crate::grid::format::{Format, MAX_KEYS};
 use crate::grid::order::unsigned;
 use crate::grid::store::BODY_SIZE;
 

@@ -101,9 +101,7 @@ impl<S: Store> Grid<S> {
                     let cell = Cell::read(&page, self.config.format)?;
                     let mut selection = Selection::all(cell.count());
                     filter(&cell, query, &mut selection);
-                    if cell.header.has_marks {
-                        selection.keep(|group, _| !cell.marks(group));
-                    }
+                    cell.keep_unmarked(&mut selection);
                     matches += weight * selection.count() as f64;
                     unseen = unseen.max(if is_near { weight - 1.0 } else { 0.0 });
                     continue;

@@ -3,7 +3,7 @@
 use super::filter::{doubtful, filter};
 use super::matches::Matches;
 use super::query::Query;
-use super::walk::{Visit, Walk};
+use super::walk::{Visit, Walk, keep_due};
 use crate::grid::Grid;
 use crate::grid::error::Result;
 use crate::grid::order::Region;
@@ -27,13 +27,10 @@ pub struct Scan {
 pub(super) fn select<P>(cell: &Cell<'_>, visit: &Visit<'_, P>, query: &Query, skips_marked: bool) -> Selection {
     let mut selection = Selection::all(cell.count());
     filter(cell, query, &mut selection);
-    if skips_marked && cell.header.has_marks {
-        selection.keep(|group, _| !cell.marks(group));
+    if skips_marked {
+        cell.keep_unmarked(&mut selection);
     }
-    if let Some(limit) = visit.limit.filter(|limit| !limit.covers(&visit.step.region)) {
-        // A damaged entry stays, to be reported when it is read.
-        selection.retain(|index| cell.entry(index).map_or(true, |entry| limit.contains(&entry)));
-    }
+    keep_due(cell, &visit.step, visit.limit, &mut selection);
     selection
 }
 

@@ -6,7 +6,8 @@
 use crate::grid::Grid;
 use crate::grid::error::{Damage, Result};
 use crate::grid::order::Region;
-use crate::grid::page::{Child, Directory, MAX_DEPTH, ROOT, Role};
+use crate::grid::page::selection::Selection;
+use crate::grid::page::{Cell, Child, Directory, MAX_DEPTH, ROOT, Role};
 use crate::grid::store::{Mode, Store};
 use std::collections::HashMap;
 
@@ -54,6 +55,14 @@ pub struct Walk {
 
 pub fn every_slot(directory: &Directory<'_>, slots: &mut Vec<usize>) {
     slots.extend(0..directory.count());
+}
+
+/// Leaves out the entries that another link reaches. A damaged entry stays, to be reported when it is read.
+#[inline(always)]
+pub fn keep_due(cell: &Cell<'_>, step: &Step, limit: Option<&Region>, selection: &mut Selection) {
+    if let Some(limit) = limit.filter(|limit| !limit.covers(&step.region)) {
+        selection.retain(|index| cell.entry(index).map_or(true, |entry| limit.contains(&entry)));
+    }
 }
 
 impl Walk {

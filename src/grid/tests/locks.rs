@@ -1,7 +1,7 @@
 //! Predicate locks: every match conflicts, and little else does.
 
 use super::model::{Source, half_open, tid};
-use crate::grid::entry::MAX_KEYS;
+use crate::grid::format::MAX_KEYS;
 use crate::grid::{Bound, Entry, Lock, LockBudget, LockTable, Period, Query, Values, Window};
 use fastrand::Rng;
 use std::cell::Cell;

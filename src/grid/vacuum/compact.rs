@@ -53,7 +53,7 @@ impl<S: Store> Grid<S> {
         if place.page.role == Role::Cell {
             let cell = Cell::read(&page, self.config.format)?;
             let percent = if self.config.s.is_some() { 100 } else { self.config.fillfactor };
-            let built = (cell.capacity().min(self.config.max_entries) * percent / 100).max(1);
+            let built = self.config.filling(cell.capacity(), percent);
             let cells_needed = cell.count() as f64 / built as f64;
             return Ok(Some(Weight { entries: cell.count(), cells_needed, cells: 1, links: 0 }));
         }

@@ -5,7 +5,7 @@ use crate::grid::entry::{Entry, Tid};
 use crate::grid::error::{Damage, Result};
 use crate::grid::page::selection::Selection;
 use crate::grid::page::{Cell, Child, Role};
-use crate::grid::read::Walk;
+use crate::grid::read::{Walk, every_slot, keep_due};
 use crate::grid::store::{Block, Body, Mode, Page, Store};
 
 /// A cell as it was, so that only the entries that turn out dead need be unpacked.
@@ -38,7 +38,7 @@ impl<S: Store> Grid<S> {
     pub(super) fn remove_dead(&self, mut find_dead: impl FnMut(&[Tid], &mut [bool])) -> Result<(u64, u64)> {
         let (mut walk, mut tids, mut are_dead, mut dead) = (Walk::new(), Vec::new(), Vec::new(), Vec::new());
         let (mut seen, mut removed) = (0, 0);
-        while let Some(visit) = walk.next(self, |directory, slots| slots.extend(0..directory.count()))? {
+        while let Some(visit) = walk.next(self, every_slot)? {
             if visit.step.child.role != Role::Cell {
                 continue;
             }
@@ -46,9 +46,7 @@ impl<S: Store> Grid<S> {
             drop(visit.page);
             let cell = Cell::read(&page, self.config.format)?;
             let mut due = Selection::all(cell.count());
-            if let Some(limit) = visit.limit {
-                due.retain(|index| cell.entry(index).map_or(true, |entry| limit.contains(&entry)));
-            }
+            keep_due(&cell, &visit.step, visit.limit, &mut due);
             tids.clear();
             cell.for_each_tid(&due, |tid| tids.push(tid))?;
             are_dead.resize(tids.len(), false);

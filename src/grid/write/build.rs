@@ -6,7 +6,8 @@ use crate::grid::Grid;
 use crate::grid::bounds::Bounds;
 use crate::grid::entry::Entry;
 use crate::grid::error::Result;
-use crate::grid::page::{Child, Directory, Header, Link, META_BLOCK, Meta, ROOT, Role, is_free};
+use crate::grid::meta::Meta;
+use crate::grid::page::{Child, Directory, Header, Link, META_BLOCK, ROOT, Role, is_free};
 use crate::grid::store::{Change, Mode, Store};
 
 /// A build begins, and then writes either the whole or some stretches and the trunk above them.

@@ -38,7 +38,7 @@ impl<S: Store> Grid<S> {
         for slot in (from..end).filter(|&slot| self.are_neighbours(&outline, slot)) {
             let page = self.lock_below(&path.pages, outline.links[slot].child, Mode::Shared)?;
             let cell = Cell::read(&page, self.config.format)?;
-            let wanted = cell.capacity().min(self.config.max_entries) * self.packed_percent() / 100;
+            let wanted = self.config.filling(cell.capacity(), self.packed_percent());
             if cell.count() >= wanted - wanted / 12 {
                 continue;
             }

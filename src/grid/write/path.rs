@@ -51,10 +51,6 @@ impl<P> Path<P> {
 }
 
 impl<S: Store> Grid<S> {
-    pub(in crate::grid) fn directory<'a>(&self, page: &'a S::Page) -> Result<Directory<'a>> {
-        Directory::read(page, self.config.format)
-    }
-
     pub(in crate::grid) fn outline(&self, page: &S::Page) -> Result<Outline> {
         Outline::of(&self.directory(page)?)
     }

@@ -1,7 +1,6 @@
 //! The clauses of a query, and the relations that they need.
 
 use super::node::Node;
-use super::table::Table;
 use crate::pg::list::items;
 use pgrx::pg_sys::{self, RestrictInfo};
 
@@ -45,7 +44,7 @@ impl Restriction {
         unsafe { restrictions(list) }
     }
 
-    fn info(&self) -> &RestrictInfo {
+    pub(super) fn info(&self) -> &RestrictInfo {
         // SAFETY: the handle is live.
         unsafe { &*self.0 }
     }
@@ -57,43 +56,6 @@ impl Restriction {
     /// Whether it has one value for all rows, and so is tested above the scan.
     pub fn is_constant(self) -> bool {
         self.info().pseudoconstant
-    }
-
-    /// The other relations that it needs.
-    pub fn outer(self, table: Table) -> Relids {
-        // SAFETY: both are sets, and the result is a new one.
-        Relids(unsafe { pg_sys::bms_difference(self.info().clause_relids, table.rel().relids) })
-    }
-
-    pub fn is_join(self, table: Table) -> bool {
-        // SAFETY: both are sets.
-        !unsafe { pg_sys::bms_is_subset(self.info().clause_relids, table.rel().relids) }
-    }
-
-    /// Whether an index may decide it, ahead of the other clauses and without evaluating it for each row.
-    pub fn may_go_to_index(self, table: Table) -> bool {
-        // SAFETY: the clause is on the table.
-        unsafe {
-            !self.is_constant()
-                && pg_sys::restriction_is_securely_promotable(self.0, table.rel)
-                && !pg_sys::contain_volatile_functions(self.0.cast())
-                && !pg_sys::contain_subplans(self.info().clause.cast())
-        }
-    }
-
-    /// Replaces the share of pairs of rows that the planner takes a join's clause to pass.
-    pub fn set_join_selectivity(self, table: Table, share: f64) {
-        // SAFETY: these fields are a cache, which the planner reads before it asks an estimator.
-        unsafe {
-            (*self.0).norm_selec = share;
-            // For these two kinds the field means a share of the outer rows.
-            let is_partial = |join: *mut pg_sys::SpecialJoinInfo| {
-                matches!((*join).jointype, pg_sys::JoinType::JOIN_SEMI | pg_sys::JoinType::JOIN_ANTI)
-            };
-            if !items((*table.root).join_info_list).any(is_partial) {
-                (*self.0).outer_selec = share;
-            }
-        }
     }
 }
 

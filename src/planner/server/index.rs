@@ -3,7 +3,6 @@
 use super::clause::{Restriction, restrictions};
 use super::memo::Memo;
 use super::node::Node;
-use super::path::Path;
 use super::table::Table;
 use crate::pg::buffers::Purpose;
 use crate::pg::columns::Columns;
@@ -62,16 +61,6 @@ impl TableIndex {
     pub fn remembered<T>(self, memo: &'static LocalKey<Memo<T>>, make: impl FnOnce() -> Option<T>) -> Option<Rc<T>> {
         let identity = u64::from(self.table.rel().relid) << 32 | u64::from(self.oid().to_u32());
         Memo::get_or_make(memo, self.info.cast(), identity, make)
-    }
-
-    /// How many workers the server's settings give to the part of the index that `scan` reads.
-    pub fn workers_for(self, scan: &Path) -> i32 {
-        let (rel, pages) = (self.table.rel, self.pages() * scan.costs().rows / self.table.tuples());
-        // SAFETY: the handle is live.
-        unsafe {
-            let most = if (*rel).consider_parallel { pg_sys::max_parallel_workers_per_gather } else { 0 };
-            pg_sys::compute_parallel_worker(rel, -1.0, pages, most)
-        }
     }
 
     pub fn pages(self) -> f64 {

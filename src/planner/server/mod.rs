@@ -7,6 +7,7 @@ mod clause;
 mod grouping;
 mod index;
 mod join;
+mod joining;
 mod memo;
 mod model;
 mod node;

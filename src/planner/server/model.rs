@@ -55,6 +55,16 @@ impl TableIndex {
         [scan.cast(), bitmap.cast()].map(|path| Path { root, path }).map(|path| (path, path.workers()))
     }
 
+    /// How many workers the server's settings give to the part of the index that `scan` reads.
+    pub fn workers_for(self, scan: &Path) -> i32 {
+        let (rel, pages) = (self.table.rel, self.pages() * scan.costs().rows / self.table.tuples());
+        // SAFETY: the handle is live.
+        unsafe {
+            let most = if (*rel).consider_parallel { pg_sys::max_parallel_workers_per_gather } else { 0 };
+            pg_sys::compute_parallel_worker(rel, -1.0, pages, most)
+        }
+    }
+
     fn index_path(
         self,
         uses: &[IndexUse],

@@ -1,7 +1,6 @@
 //! The server's expressions, and what can be seen in one without knowing an index.
 
 use super::operators::{constructor, plain_function};
-use super::table::Table;
 use crate::condition::{Brackets, Element, Function, Kind, Quantifier, Value};
 use crate::pg::arguments::{kind_of, read};
 use crate::pg::datum::payload;
@@ -97,15 +96,6 @@ impl Node {
         let datum = self.as_constant().filter(|constant| constant.consttype == pg_sys::TEXTOID).and(self.datum()?)?;
         // SAFETY: text is a varlena, which the planner's memory holds.
         Some(unsafe { payload(datum) })
-    }
-
-    /// With stable functions and bound parameters taken at their present values.
-    pub(super) fn estimated(self, table: Table) -> Self {
-        if self.tag() == NodeTag::T_Const {
-            return self;
-        }
-        // SAFETY: it is an expression of the query, which this does not change.
-        Self(unsafe { pg_sys::estimate_expression_value(table.root, self.0) })
     }
 
     /// Whether it is a constant, a parameter or the present time, give or take a constant.

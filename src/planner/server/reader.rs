@@ -110,7 +110,7 @@ impl Reader {
     fn estimated(&self, number: usize) -> Option<Option<Datum>> {
         let argument = &self.arguments[number];
         let ReadArgument { node, is_operand, .. } = *argument;
-        let estimate = || if is_operand || node.is_harmless() { node.estimated(self.index.table) } else { node };
+        let estimate = || if is_operand || node.is_harmless() { self.index.table.estimated(node) } else { node };
         argument.estimated.get_or_init(estimate).datum()
     }
 

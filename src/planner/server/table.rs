@@ -1,11 +1,9 @@
 //! A table of the query.
 
-use super::clause::{Parameters, Relids, Restriction, restrictions};
+use super::clause::{Parameters, Restriction, restrictions};
 use super::node::Node;
-use crate::pg::list::{items, list_of};
-use pgrx::pg_guard;
+use crate::pg::list::{items, list_of, members};
 use pgrx::pg_sys::{self, NodeTag, PlannerInfo, RelOptInfo};
-use std::ffi::c_void;
 
 /// A base relation, or a partition or child of one.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,7 +28,7 @@ impl Table {
         unsafe { &**(*self.root).simple_rte_array.add(self.rel().relid as usize) }
     }
 
-    fn numbered(self, number: pg_sys::Index) -> Option<Self> {
+    pub(super) fn numbered(self, number: pg_sys::Index) -> Option<Self> {
         // SAFETY: the array has a place for each range table entry, which is null for a join or a pruned partition.
         let rel = unsafe { *(*self.root).simple_rel_array.add(number as usize) };
         (!rel.is_null()).then_some(Self { rel, ..self })
@@ -114,6 +112,15 @@ impl Table {
             // SAFETY: it is an expression of the query.
             _ => unsafe { pg_sys::bms_is_member(self.rel().relid as i32, pg_sys::pull_varnos(self.root, node.0)) },
         }
+    }
+
+    /// With stable functions and bound parameters taken at their present values.
+    pub(super) fn estimated(self, node: Node) -> Node {
+        if node.tag() == NodeTag::T_Const {
+            return node;
+        }
+        // SAFETY: it is an expression of the query, which this does not change.
+        Node(unsafe { pg_sys::estimate_expression_value(self.root, node.0) })
     }
 
     /// An expression on `top`, which is this table or one above it, as a scan of this table sees it.
@@ -207,91 +214,6 @@ impl Table {
         unsafe { pg_sys::bms_is_member(self.rel().relid as i32, (*self.root).all_result_relids) }
     }
 
-    pub fn is_joined(self) -> bool {
-        !self.rel().joininfo.is_null() || self.rel().has_eclass_joins
-    }
-
-    /// The clauses that join it to other relations, but for the equalities.
-    pub fn join_clauses(self) -> Vec<Restriction> {
-        // SAFETY: the list holds RestrictInfos.
-        unsafe { restrictions(self.rel().joininfo) }
-    }
-
-    /// Whether a nested loop could pass this join clause down to a scan of the table.
-    pub fn takes_from_join(self, clause: Restriction) -> bool {
-        // SAFETY: both handles are live.
-        unsafe { pg_sys::join_clause_is_movable_to(clause.0, self.rel) }
-    }
-
-    /// The equalities with other relations that the planner can derive for the expressions that `is_wanted` accepts.
-    pub fn join_equalities(self, is_wanted: &mut dyn FnMut(Node) -> bool) -> Vec<Restriction> {
-        /// The server stops at the first class that gives any, so each call passes over those that already have.
-        struct Search<'a> {
-            is_wanted: &'a mut dyn FnMut(Node) -> bool,
-            taken: Vec<*mut pg_sys::EquivalenceMember>,
-        }
-        #[pg_guard]
-        unsafe extern "C-unwind" fn matches(
-            _root: *mut PlannerInfo,
-            _rel: *mut RelOptInfo,
-            _class: *mut pg_sys::EquivalenceClass,
-            member: *mut pg_sys::EquivalenceMember,
-            search: *mut c_void,
-        ) -> bool {
-            // SAFETY: the last argument is the search below, and the server passes a member.
-            let (search, expression) = unsafe { (&mut *search.cast::<Search<'_>>(), Node((*member).em_expr.cast())) };
-            let is_new = !search.taken.contains(&member) && (search.is_wanted)(expression);
-            search.taken.extend(is_new.then_some(member));
-            is_new
-        }
-        let (mut search, mut found) = (Search { is_wanted, taken: Vec::new() }, Vec::new());
-        while self.rel().has_eclass_joins {
-            // SAFETY: the search outlives the call, which returns RestrictInfos.
-            let more = unsafe {
-                let (search, barred) = ((&raw mut search).cast(), self.rel().lateral_referencers);
-                restrictions(pg_sys::generate_implied_equalities_for_column(
-                    self.root,
-                    self.rel,
-                    Some(matches),
-                    search,
-                    barred,
-                ))
-            };
-            if more.is_empty() {
-                break;
-            }
-            found.extend(more);
-        }
-        found
-    }
-
-    /// The relations that every scan of it needs.
-    pub fn lateral(self) -> Relids {
-        Relids(self.rel().lateral_relids)
-    }
-
-    pub fn parameters(self, outer: Relids) -> Option<Parameters> {
-        // SAFETY: `outer` holds other relations of the query.
-        (!outer.is_empty())
-            .then(|| Parameters(unsafe { pg_sys::get_baserel_parampathinfo(self.root, self.rel, outer.0) }))
-    }
-
-    /// Those that its paths have asked for so far.
-    pub fn known_parameters(self) -> Vec<Parameters> {
-        // SAFETY: the list holds ParamPathInfos.
-        unsafe { items(self.rel().ppilist).map(Parameters).collect() }
-    }
-
-    /// How often a scan with these parameters is taken to run: once for each row of the smallest outer relation.
-    pub(super) fn loop_count(self, parameters: Option<Parameters>) -> f64 {
-        let Some(parameters) = parameters else { return 1.0 };
-        // SAFETY: the handle is live.
-        let numbers = unsafe { members((*parameters.0).ppi_req_outer) }.into_iter();
-        let numbers = numbers.filter(|&number| (number as usize) < self.relations_in_query());
-        let rows = numbers.filter_map(|number| self.numbered(number as u32)).map(Self::rows).filter(|&rows| rows > 0.0);
-        rows.reduce(f64::min).unwrap_or(1.0)
-    }
-
     /// The server's own estimate of the share of its rows that pass.
     pub fn selectivity(self, clauses: &[Restriction]) -> f64 {
         if clauses.is_empty() {
@@ -335,11 +257,4 @@ impl Table {
             members(set).into_iter().map(|member| member + pg_sys::FirstLowInvalidHeapAttributeNumber).collect()
         }
     }
-}
-
-/// `set` is a set.
-unsafe fn members(set: *const pg_sys::Bitmapset) -> Vec<i32> {
-    // SAFETY: by the caller's promise.
-    let next = |&after: &i32| Some(unsafe { pg_sys::bms_next_member(set, after) }).filter(|&next| next >= 0);
-    std::iter::successors(next(&-1), next).collect()
 }

@@ -1,17 +1,17 @@
 //! The meta page: written by the build and never changed.
 
-use super::{META_BLOCK, u16_at, u32_at};
-use crate::grid::config::{Config, DimensionOrder, MIN_S, max_s};
-use crate::grid::error::{Damage, Error, Result};
-use crate::grid::format::{Format, LATEST_VERSION};
-use crate::grid::store::{Mode, Page, Store};
+use super::config::{Config, DimensionOrder, MIN_S, max_s};
+use super::error::{Damage, Error, Result};
+use super::format::{Format, LATEST_VERSION};
+use super::page::{META_BLOCK, u16_at, u32_at};
+use super::store::{Mode, Page, Store};
 
 const MAGIC: [u8; 4] = *b"RDIX";
 
 pub struct Meta;
 
 impl Meta {
-    pub(in crate::grid) fn image(config: &Config) -> Vec<u8> {
+    pub(super) fn image(config: &Config) -> Vec<u8> {
         let Format { version, key_count, extra_count, span_count } = config.format;
         let order = u8::from(config.order == DimensionOrder::TimeDuration);
         let s = config.s.unwrap_or(0) as u16;
