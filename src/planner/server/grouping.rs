@@ -143,12 +143,11 @@ impl Grouping {
                 inputs.push(input);
                 arguments.extend(argument.map(|argument| argument.0));
             }
-            let grouped = aggregates_and_columns((*carried).exprs).filter(|&column| table.is_read_by(column)).collect();
+            let mut grouped = Vec::new();
+            add_new(&mut grouped, aggregates_and_columns((*carried).exprs).filter(|&column| table.is_read_by(column)));
             let (arguments, mut read) = (list_of(arguments), items((*carried).exprs).map(Node).collect::<Vec<_>>());
             let count = read.len();
-            for column in aggregates_and_columns(arguments) {
-                read.extend((!read.contains(&column)).then_some(column));
-            }
+            add_new(&mut read, aggregates_and_columns(arguments));
             let is_grouped = !query.groupClause.is_null();
             let spec = TotalsSpec { aggregates, read: read.len(), is_grouped };
             let calls = calls.iter().map(|call| call.0.cast()).collect();
@@ -311,5 +310,11 @@ impl Grouping {
             let expressions = pg_sys::get_sortgrouplist_exprs(self.group_clause(), self.query().targetList);
             pg_sys::estimate_num_groups(self.root, expressions, input.rows, std::ptr::null_mut(), std::ptr::null_mut())
         }
+    }
+}
+
+fn add_new(known: &mut Vec<Node>, nodes: impl Iterator<Item = Node>) {
+    for node in nodes {
+        known.extend((!known.contains(&node)).then_some(node));
     }
 }

@@ -44,6 +44,17 @@ fn groups_may_be_any_keys_and_filters_or_expressions_of_them() {
     }
 }
 
+/// A NULL is stored as -1, with a flag.
+#[test]
+fn null_stays_a_group_of_its_own_however_often_the_columns_are_named() {
+    let db = create("room, token, period", "", 3000);
+    db.run("UPDATE spans SET room = CASE WHEN id % 2 = 0 THEN -1 END, token = md5('1')::uuid");
+    spans::index(&db, "room, token, period", "");
+    let branches: String = (0..70).map(|n| format!("WHEN token = md5('{n}')::uuid THEN {n} ")).collect();
+    let query = format!("SELECT room, CASE {branches} END, count(*) FROM spans GROUP BY 1, 2");
+    assert_eq!(db.assert_same_totals(&query).len(), 2);
+}
+
 #[test]
 fn having_order_and_windows_see_the_final_totals() {
     let db = create("room, period", "s = 7", 3000);
