@@ -49,6 +49,27 @@ fn a_temporary_table_can_be_emptied_at_each_commit() {
     }
 }
 
+/// The server empties such a table and its indexes in place, and no abort brings the old pages back.
+#[test]
+fn a_cancel_at_commit_leaves_a_temporary_index_whole() {
+    let db = Database::fresh();
+    db.run("CREATE TEMP TABLE bookings (id int, room int, period tsrange) ON COMMIT DELETE ROWS");
+    db.run(&bookings::create_index("period", ""));
+    db.run(
+        "CREATE FUNCTION cancel() RETURNS trigger LANGUAGE plpgsql
+         AS 'BEGIN RETURN CASE WHEN pg_cancel_backend(pg_backend_pid()) THEN NEW END; END';
+         CREATE TABLE alarms ();
+         CREATE CONSTRAINT TRIGGER at_commit AFTER INSERT ON alarms INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION cancel()",
+    );
+    for _ in 0..3 {
+        // Whether the commit notices the cancel is up to the server.
+        _ = db.try_rows("INSERT INTO bookings VALUES (0, 0, '(,)'); INSERT INTO alarms DEFAULT VALUES");
+        db.run(&format!("BEGIN; {}", bookings::insert(500)));
+        assert_eq!(db.compare_in_transaction(&bookings::periods("period && '(,)'"), Scan::RETURNING).unwrap(), 500);
+        db.run("COMMIT");
+    }
+}
+
 #[test]
 fn vacuum_removes_every_dead_entry_and_reports_the_rest() {
     let db = Database::fresh();
