@@ -62,7 +62,14 @@ impl Selection {
     }
 
     pub fn count(&self) -> usize {
-        // Baseline x86-64 has no instruction for counting bits, and most masks of a large result are full.
+        // Baseline x86-64 has no instruction for counting bits, and most cells of a large result match whole.
+        let first_groups = &self.masks[..self.live.trailing_ones() as usize];
+        if let [full @ .., last] = first_groups
+            && self.live == low_bits(first_groups.len())
+            && full.iter().fold(u32::MAX, |all, mask| all & mask) == u32::MAX
+        {
+            return GROUP * full.len() + last.count_ones() as usize;
+        }
         self.groups().map(|(_, mask)| if mask == u32::MAX { GROUP } else { mask.count_ones() as usize }).sum()
     }
 
