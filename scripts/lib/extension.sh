@@ -43,3 +43,14 @@ install_extension() {
     say "Building rd_index for $("$pg_config" --version)"
     cargo pgrx install --pg-config "$pg_config" --release >&2
 }
+
+# install_release COMMIT: the same for an earlier commit, with a build directory of its own.
+install_release() {
+    local tree=$scratch/release
+    need git git have git
+    mkdir "$tree"
+    git archive "$1" | tar -x -C "$tree"
+    pg_config=$(copy_postgres "$scratch/postgres-of-release")
+    say "Building rd_index at $1"
+    (cd "$tree" && CARGO_TARGET_DIR=$cache/release-target cargo pgrx install --pg-config "$pg_config" >&2)
+}

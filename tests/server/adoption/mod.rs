@@ -8,6 +8,7 @@ mod frozen_schema;
 mod hotel;
 mod manual;
 mod migration;
+mod released_cluster;
 mod scale_out;
 
 use crate::harness::in_checkout;

@@ -15,11 +15,12 @@ const VERSIONS: [(u32, bool); 4] = [
     (18, cfg!(feature = "pg18")),
 ];
 
-const OTHER_FEATURES: [(&str, bool); 4] = [
+const OTHER_FEATURES: [(&str, bool); 5] = [
     ("pg_test", cfg!(feature = "pg_test")),
     ("test_contrib", cfg!(feature = "test_contrib")),
     ("test_icu", cfg!(feature = "test_icu")),
     ("test_python", cfg!(feature = "test_python")),
+    ("test_release", cfg!(feature = "test_release")),
 ];
 
 pub fn in_checkout(path: &str) -> PathBuf {

@@ -31,9 +31,12 @@ impl<'a> Database<'a> {
     pub fn without_extension(server: &'a Server) -> Self {
         static NEXT: AtomicU32 = AtomicU32::new(0);
         let name = format!("test_{}", NEXT.fetch_add(1, Ordering::Relaxed));
-        let earlier_log_lines = server.log().lines().count();
         server.connect("postgres").run(&format!("CREATE DATABASE {name} TEMPLATE template0"));
-        Self { session: server.connect(&name), server, name, earlier_log_lines }
+        Self::existing(server, name)
+    }
+
+    pub fn existing(server: &'a Server, name: String) -> Self {
+        Self { earlier_log_lines: server.log().lines().count(), session: server.connect(&name), server, name }
     }
 
     /// Another session, which has not loaded the extension's library yet.

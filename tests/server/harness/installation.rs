@@ -22,15 +22,16 @@ impl Installation {
     }
 
     pub fn copy_of(pg_config: impl AsRef<Path>) -> &'static Self {
-        let ask = |pg_config: &Path, flag| output_of(Command::new(pg_config).arg(flag));
-        let version = ask(pg_config.as_ref(), "--version");
-        let major = version.split(|c: char| !c.is_ascii_digit()).find(|part| !part.is_empty());
-        let major_version = major.unwrap().parse().unwrap();
-        let copy = install_into_copy_of(pg_config.as_ref(), major_version);
+        Self::at(&install_into_copy_of(pg_config.as_ref(), major_version(pg_config.as_ref())))
+    }
+
+    /// One that has the extension already.
+    pub fn at(pg_config: &Path) -> &'static Self {
+        let ask = |flag| output_of(Command::new(pg_config).arg(flag));
         Box::leak(Box::new(Self {
-            bindir: ask(&copy, "--bindir").into(),
-            major_version,
-            libdir: ask(&copy, "--libdir").into(),
+            bindir: ask("--bindir").into(),
+            major_version: major_version(pg_config),
+            libdir: ask("--libdir").into(),
             pristine_cluster: OnceLock::new(),
         }))
     }
@@ -62,6 +63,11 @@ impl Installation {
         output_of(&mut initdb);
         data
     }
+}
+
+fn major_version(pg_config: &Path) -> u32 {
+    let version = output_of(Command::new(pg_config).arg("--version"));
+    version.split(|c: char| !c.is_ascii_digit()).find(|part| !part.is_empty()).unwrap().parse().unwrap()
 }
 
 /// Runs a command that must succeed and returns its trimmed standard output.
