@@ -18,12 +18,11 @@ pub unsafe extern "C-unwind" fn build(
     info: *mut pg_sys::IndexInfo,
 ) -> *mut pg_sys::IndexBuildResult {
     // `ON COMMIT DELETE ROWS` has emptied the index in place, and a cancel now would leave it without its first pages.
-    // SAFETY: the table is open. The count is this backend's own, and an error resets it.
-    let holds_off_interrupts = unsafe {
+    // SAFETY: the table is open, and the count is this backend's own.
+    let holdoffs = unsafe {
         let is_emptied =
             (*table).rd_islocaltemp && pg_sys::RelationGetNumberOfBlocksInFork(table, ForkNumber::MAIN_FORKNUM) == 0;
-        pg_sys::InterruptHoldoffCount += u32::from(is_emptied);
-        is_emptied
+        (&raw mut pg_sys::InterruptHoldoffCount).replace(pg_sys::InterruptHoldoffCount + u32::from(is_emptied))
     };
     // SAFETY: PostgreSQL passes an open, empty index.
     let (mut index, workers) =
@@ -39,8 +38,8 @@ pub unsafe extern "C-unwind" fn build(
         in_parallel.flatten().unwrap_or_else(|| build_alone(table, &index, info))
     };
     report(Some(Phase::Written(entries)));
-    // SAFETY: it was raised above.
-    unsafe { pg_sys::InterruptHoldoffCount -= u32::from(holds_off_interrupts) };
+    // SAFETY: as above. It is set and not lowered, since an error that the predicate catches has zeroed it.
+    unsafe { pg_sys::InterruptHoldoffCount = holdoffs };
     palloc(pg_sys::IndexBuildResult { heap_tuples, index_tuples: entries as f64 })
 }
 

@@ -1,5 +1,7 @@
 //! PostgreSQL's maintenance commands and kinds of table.
 
+use postgres::error::SqlState;
+
 use crate::fixtures::load::Load;
 use crate::fixtures::{bookings, info};
 use crate::harness::{Database, Scan, Server};
@@ -68,6 +70,18 @@ fn a_cancel_at_commit_leaves_a_temporary_index_whole() {
         assert_eq!(db.compare_in_transaction(&bookings::periods("period && '(,)'"), Scan::RETURNING).unwrap(), 500);
         db.run("COMMIT");
     }
+}
+
+#[test]
+fn a_session_can_be_cancelled_after_a_build_whose_predicate_caught_an_error() {
+    let db = Database::fresh();
+    db.run(
+        "CREATE FUNCTION or_zero(text) RETURNS int IMMUTABLE LANGUAGE plpgsql
+         AS 'BEGIN RETURN $1::int; EXCEPTION WHEN others THEN RETURN 0; END';
+         CREATE TEMP TABLE stays (room int, period int4range);
+         CREATE INDEX ON stays USING rdindex (period) WHERE room > or_zero('x')",
+    );
+    db.fails("SELECT pg_cancel_backend(pg_backend_pid()), pg_sleep(1)", &SqlState::QUERY_CANCELED);
 }
 
 #[test]
