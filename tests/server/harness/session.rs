@@ -71,6 +71,15 @@ impl Session {
         wait_until(sql, || self.holds(sql));
     }
 
+    /// An index built over fresh updates is not used while an older transaction runs, be it another test's.
+    #[track_caller]
+    pub fn wait_for_indexes(&self) {
+        let oldest_running = "age(pg_snapshot_xmin(pg_current_snapshot())::xid)";
+        self.wait_for(&format!(
+            "SELECT count(*) = 0 FROM pg_index WHERE indcheckxmin AND age(xmin) <= {oldest_running}"
+        ));
+    }
+
     /// Runs SQL that must fail with `code`.
     #[track_caller]
     pub fn fails(&self, sql: &str, code: &SqlState) -> DbError {

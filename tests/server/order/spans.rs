@@ -39,6 +39,7 @@ pub fn index(db: &Session, columns: &str, options: &str) {
     println!("index on ({columns}) {options}");
     db.run("DROP INDEX IF EXISTS spans_idx");
     db.run(&format!("CREATE INDEX spans_idx ON spans USING rdindex ({columns}) {}", with(options)));
+    db.wait_for_indexes();
     db.run("VACUUM ANALYZE spans");
 }
 

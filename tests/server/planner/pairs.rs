@@ -97,6 +97,7 @@ fn keys_come_before_a_pair_and_may_be_times() {
         "ALTER TABLE trips ADD day date; UPDATE trips SET day = CASE WHEN id % 9 = 0 THEN 'infinity' WHEN id % 9 > 1 THEN started_at::date END;
          CREATE INDEX trips_idx ON trips USING rdindex (driver, day, started_at, ended_at)",
     );
+    db.wait_for_indexes();
     db.run("VACUUM ANALYZE trips");
     for condition in [
         "driver = 7 AND started_at < '2025-01-09' AND ended_at > '2025-01-03'",
