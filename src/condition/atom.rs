@@ -144,13 +144,16 @@ pub struct View {
     pub is_cast: bool,
 }
 
+/// The arguments to multiply by in turn, or to divide by where the flag is set.
+pub type Scales = Vec<(usize, bool)>;
+
 /// How a query works out a length.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Form {
     /// `end - start`, or its opposite. Dates may have been cast to timestamps first.
     Difference { is_reversed: bool, is_of_timestamps: bool },
-    /// The seconds of such a difference, multiplied by each argument in turn, or divided where the flag is set.
-    Epoch { is_reversed: bool, scales: Vec<(usize, bool)> },
+    /// The seconds of such a difference, scaled.
+    Epoch { is_reversed: bool, scales: Scales },
     /// `duration()` of the indexed range, or of one that the query constructs.
     Duration(Option<Brackets>),
     /// The same for `@@`, which never gives NULL for a range.

@@ -36,13 +36,15 @@ fn is_round(number: f64) -> bool {
 /// next to it are unsure, unless every step is exact.
 fn epoch_threshold(element: Element, value: &Value, scales: &[(Value, bool)]) -> Option<Threshold> {
     let Value::Number { value: mut seconds, mut is_exact } = *value else { return None };
-    let mut is_reversed = false;
+    let (mut is_reversed, mut factor) = (false, 1.0);
+    let is_ordinary = |factor: f64| (1e-100..1e100).contains(&factor.abs());
     for (scale, divides) in scales.iter().rev() {
         let Value::Number { value: scale, is_exact: is_scale_exact } = *scale else { return None };
         let before = if *divides { seconds * scale } else { seconds / scale };
         let restored = if *divides { before / scale } else { before * scale };
         is_exact &= is_scale_exact && is_round(seconds) && is_round(scale) && restored == seconds;
-        seconds = if scale.is_normal() && (1e-100..1e100).contains(&scale.abs()) { before } else { f64::NAN };
+        factor *= if *divides { scale } else { 1.0 / scale };
+        seconds = if is_ordinary(scale) && is_ordinary(factor) { before } else { f64::NAN };
         is_reversed ^= scale < 0.0;
     }
     let length = seconds * SECOND as f64;

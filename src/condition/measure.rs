@@ -1,6 +1,6 @@
 //! A row's start, end or length, read from its entry. Ordered scans rank by it, and totals add it up.
 
-use super::atom::{Fallback, Form, Side, View};
+use super::atom::{Fallback, Form, Scales, Side, View};
 use super::definition::{Element, GREATEST, LEAST, Layout, StandIn, Storage};
 use super::lengths::INFINITE;
 use super::value::{Arguments, Value};
@@ -34,12 +34,10 @@ impl Measure {
     }
 
     /// Also the arguments by which the query scales it, if it is in seconds.
-    pub(super) fn of_length(view: View, form: Form) -> Option<(Self, Option<Vec<usize>>)> {
+    pub(super) fn of_length(view: View, form: Form) -> Option<(Self, Option<Scales>)> {
         let (dimension, scales) = match form {
             Form::Difference { is_reversed, .. } => (Dimension::Difference { is_reversed }, None),
-            Form::Epoch { is_reversed, scales } => {
-                (Dimension::Difference { is_reversed }, Some(scales.into_iter().map(|(scale, _)| scale).collect()))
-            }
+            Form::Epoch { is_reversed, scales } => (Dimension::Difference { is_reversed }, Some(scales)),
             Form::Duration(None) => (Dimension::Duration, None),
             Form::Duration(Some(_)) | Form::Lasts(_) => return None,
         };

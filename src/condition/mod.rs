@@ -20,7 +20,7 @@ mod totals;
 mod translate;
 mod value;
 
-pub use atom::{Atom, Check, Clause, Condition, Form, Quantifier, RangeOperator, Role, Side, Test, View};
+pub use atom::{Atom, Check, Clause, Condition, Form, Quantifier, RangeOperator, Role, Scales, Side, Test, View};
 pub use definition::{Brackets, Cover, DAY, Definition, Element, KeyKind, Layout, SECOND, StandIn, Storage, Target};
 pub use evaluate::Evaluator;
 pub use expression::{Column, Expr, Function};

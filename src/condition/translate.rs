@@ -1,7 +1,7 @@
 //! Recognises the spellings that an index can answer. A new one is added here, and nowhere else.
 
 use super::atom::{
-    Atom, Check, Clause, Condition, Fallback, Form, Offset, Quantifier, RangeOperator, Side, Test, View,
+    Atom, Check, Clause, Condition, Fallback, Form, Offset, Quantifier, RangeOperator, Scales, Side, Test, View,
 };
 use super::definition::{Brackets, Definition, Element, KeyKind, Layout, Storage, Target};
 use super::expression::{Column, Expr, Function};
@@ -35,7 +35,7 @@ pub fn translate(definition: &Definition, clause: &Expr, raises: bool) -> Option
 }
 
 /// The start, end or length that `expr` is. If it is a length in seconds, also the arguments by which it is scaled.
-pub fn measure_of(definition: &Definition, expr: &Expr) -> Option<(Measure, Option<Vec<usize>>)> {
+pub fn measure_of(definition: &Definition, expr: &Expr) -> Option<(Measure, Option<Scales>)> {
     let translator = Translator { definition, is_exact: true, may_fail: false };
     match translator.term(expr) {
         Some(term) => Some((Measure::new(term.view(), Dimension::Side(term.side))?, None)),

@@ -6,6 +6,7 @@ use crate::pg::arguments::{kind_of, read};
 use crate::pg::datum::payload;
 use crate::pg::list::{items, list_of, node_as};
 use pgrx::pg_sys::{self, Datum, NodeTag, Oid};
+use pgrx::{AnyNumeric, FromDatum};
 
 /// An expression.
 #[derive(Clone, Copy)]
@@ -171,6 +172,23 @@ impl Node {
         let datum = self.datum().flatten().filter(|_| matches!(kind, Kind::Numeric | Kind::Float4 | Kind::Float8));
         // SAFETY: the datum is of that kind.
         matches!(datum.map(|datum| unsafe { read(kind, datum) }), Some(Value::Number { value, .. }) if (1e-6..1e8).contains(&value))
+    }
+
+    /// Whether dividing whole microseconds by this `numeric` constant keeps them in order. The server rounds a quotient to
+    /// fewer digits from where the dividend's first digit in base 10,000 passes the divisor's, and that may be a step back.
+    pub(super) fn divides_seconds_in_order(self) -> bool {
+        // SAFETY: the constant is a `numeric`.
+        let divisor = self.datum().flatten().and_then(|datum| unsafe { AnyNumeric::from_datum(datum, false) });
+        let Some((Ok(value), divisor)) = divisor.map(|divisor| (f64::try_from(divisor.clone()), divisor)) else {
+            return false;
+        };
+        let digit = (value / 1e4_f64.powf((value.log10() / 4.0).floor())) as i64;
+        let quotient = |seconds: String| seconds.parse().ok().map(|seconds: AnyNumeric| seconds / divisor.clone());
+        // Shorter lengths keep more digits than a microsecond needs.
+        [1, digit.max(1), digit + 1]
+            .into_iter()
+            .flat_map(|first| [2, 3].map(|weight| i128::from(first) * 10_000_i128.pow(weight)))
+            .all(|step| quotient(format!("{}.999999", step - 1)) <= quotient(format!("{step}.000000")))
     }
 
     /// The element, brackets, start and end of a range constructor.

@@ -5,14 +5,17 @@ use super::node::{Call, Node, nodes};
 use super::operators::{OurFunction, our_function, overlaps_with_length, plain_function, range_operator, test_of};
 use crate::am::Strategy;
 use crate::condition::{
-    Arguments, Column, Definition, Expr, Function, KeyKind, Kind, Measure, Operand, Quantifier, RangeOperator, Side,
-    StandIn, Storage, Target, Test, Value, measure_of,
+    Arguments, Column, Definition, Expr, Function, KeyKind, Kind, Measure, Operand, Quantifier, RangeOperator, Scales,
+    Side, StandIn, Storage, Target, Test, Value, measure_of,
 };
 use crate::pg::arguments::{Argument, Datums, kind_of};
 use crate::pg::columns::{Attribute, Columns};
 use crate::pg::index::Index;
 use pgrx::pg_sys::{self, Datum, Oid};
 use std::cell::OnceCell;
+
+/// What lies deeper is left to the filter. Reading it would take more stack than the server does.
+const MAX_DEPTH: usize = 64;
 
 struct ReadArgument {
     node: Node,
@@ -30,6 +33,7 @@ pub struct Reader {
     /// Where an expression is there twice, the first counts.
     columns: Vec<(Node, Column)>,
     arguments: Vec<ReadArgument>,
+    depth: usize,
 }
 
 impl Reader {
@@ -58,7 +62,7 @@ impl Reader {
         }
         columns.extend(others.clone().map(|column| (expressions[stored.position(column)].bare(), Column::Key(column))));
         let definition = Definition { keys: others.map(|column| stored.kind(column)).collect(), layout };
-        Some(Self { index, definition, stored, columns, arguments: Vec::new() })
+        Some(Self { index, definition, stored, columns, arguments: Vec::new(), depth: 0 })
     }
 
     /// How many of the columns lead the order.
@@ -77,8 +81,12 @@ impl Reader {
     pub fn measure(&mut self, node: Node, is_for_order: bool) -> Option<Measure> {
         let expr = self.read(node);
         let (measure, scales) = measure_of(&self.definition, &expr)?;
-        let is_rising =
-            |scales: Vec<usize>| is_for_order && scales.iter().all(|&scale| self.argument(scale).is_plain_scale());
+        let keeps_order = |(step, (argument, divides)): (usize, (usize, bool))| {
+            let scale = self.argument(argument);
+            let is_rounded = divides && self.arguments[argument].kind == Kind::Numeric;
+            scale.is_plain_scale() && (!is_rounded || step == 0 && scale.divides_seconds_in_order())
+        };
+        let is_rising = |scales: Scales| is_for_order && scales.into_iter().enumerate().all(keeps_order);
         // These are evaluated whether or not a row needs them, and are the same for the whole query.
         let is_harmless =
             |argument: usize| self.argument(argument).is_harmless() && !self.argument(argument).is_computed();
@@ -149,7 +157,19 @@ impl Reader {
             self.arguments.push(ReadArgument { node, kind: kind(), is_operand, estimated: OnceCell::new() });
             return Expr::Argument(self.arguments.len() - 1, self.arguments[self.arguments.len() - 1].kind);
         }
-        self.column(node).map(Expr::Column).or_else(|| self.compound(node.bare())).unwrap_or(Expr::Unknown)
+        self.depth += 1;
+        let expr = match self.column(node) {
+            None if self.depth <= MAX_DEPTH => self.compound(node.bare()),
+            column => column.map(Expr::Column),
+        };
+        self.depth -= 1;
+        expr.unwrap_or(Expr::Unknown)
+    }
+
+    /// A scan evaluates its arguments at once, where the server would wait for a NULL. So one that could fail is left to it.
+    fn fallback(&mut self, node: Node) -> Expr {
+        let cannot_fail = node.bare().as_variable().is_some() || node.is_harmless() && !node.is_computed();
+        if cannot_fail || self.index.table.is_read_by(node) { self.read(node) } else { Expr::Unknown }
     }
 
     fn read_all(&mut self, nodes: &[Node]) -> Vec<Expr> {
@@ -183,7 +203,9 @@ impl Reader {
             return self.row_comparison(rows);
         }
         if let Some(arguments) = node.coalesced() {
-            return Some(Expr::Call(Function::Coalesce, self.read_all(&arguments)));
+            let mut parts = vec![self.read(*arguments.first()?)];
+            parts.extend(arguments[1..].iter().map(|&later| self.fallback(later)));
+            return Some(Expr::Call(Function::Coalesce, parts));
         }
         if let Some((element, brackets, sides)) = node.constructed() {
             return Some(Expr::Call(Function::Constructor(element, brackets), self.read_all(&sides)));

@@ -2,7 +2,7 @@
 
 use super::spans::{self, Spelling, TSTZRANGE};
 use crate::fixtures::range_types::{LAYOUTS, RANGE_TYPES, RangeType};
-use crate::harness::{Database, Session};
+use crate::harness::{Database, Scan, Session, assert_same_lines};
 
 const DIRECTIONS: [&str; 4] = ["", "DESC", "NULLS FIRST", "DESC NULLS LAST"];
 
@@ -126,6 +126,31 @@ fn a_pair_orders_inverted_and_infinite_rows() {
             "INSERT INTO spans (id, started_at, ended_at) SELECT -row_number() OVER (), a, b FROM {edges} a, {edges} b"
         ));
         assert_orders(&db, &measures(&spelling)[..3], &["true".to_owned()]);
+    }
+}
+
+/// A `numeric` quotient has fewer digits from some dividend on, so a longer row can come out shorter.
+#[test]
+fn a_division_that_steps_back_is_sorted_by_the_server() {
+    let db = Database::fresh();
+    db.run(
+        "CREATE TABLE eras AS SELECT n, timestamp '0001-01-01' AS began,
+                timestamp '0001-01-01' + seconds * interval '1 s' + n * interval '1 us' AS ended
+         FROM unnest('{300100000000, 360100000000, 6100000000, 1000000000000}'::int8[]) seconds, generate_series(-3, 3) n;
+         CREATE INDEX ON eras USING rdindex (began, ended)",
+    );
+    let ordered = |scales: &str| {
+        format!("SELECT n, ended FROM eras ORDER BY extract(epoch FROM ended - began) {scales}, n, ended")
+    };
+    for scales in ["/ 60", "/ 3600.0"] {
+        assert_eq!(db.assert_same_order(&ordered(scales)).len(), 28);
+    }
+    for query in ["/ 3000", "* 1 / 3000", "/ 7", "/ 86400", "/ 60 / 60"].map(ordered) {
+        db.force(Scan::Sequential);
+        let expected = db.rows(&query);
+        db.force(Scan::Index);
+        db.run("SET enable_sort = off");
+        assert_same_lines(&query, &db.rows(&query), &expected);
     }
 }
 

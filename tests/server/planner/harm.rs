@@ -112,6 +112,47 @@ fn an_argument_behind_a_guard_is_not_evaluated() {
 }
 
 #[test]
+fn a_fallback_that_no_row_needs_is_not_evaluated() {
+    let db = Database::fresh();
+    trips::create(&db, 1500);
+    db.run("CREATE INDEX ON trips USING rdindex (started_at, ended_at)");
+    let queries = [
+        "current_setting('app.missing')::timestamptz",
+        "(SELECT ended_at FROM trips)",
+        "now() + 1 / zero * interval '1 h'",
+    ]
+    .map(|fallback| format!("coalesce(ended_at, {fallback})"))
+    .into_iter()
+    .flat_map(|end| {
+        [format!("{end} > '2025-01-02'"), format!("tstzrange(started_at, {end}) @> timestamptz '2025-01-01 12:00'")]
+    })
+    .map(|condition| format!("SELECT (SELECT sum(id) FROM trips WHERE {condition}) FROM generate_series(0, 0) zero"));
+    for query in queries {
+        assert_eq!(db.assert_same_rows(&query, Scan::FETCHING), 1);
+    }
+}
+
+#[test]
+fn an_expression_may_be_as_deep_as_the_server_allows() {
+    let db = Database::fresh();
+    trips::create(&db, 100);
+    let query = format!("SELECT id FROM trips WHERE started_at > '2025-01-01 01:00' AND id{} > 0", " + 1".repeat(2000));
+    let expected = db.rows(&query).len() as u64;
+    db.run("CREATE INDEX ON trips USING rdindex (started_at, ended_at)");
+    assert_eq!((expected, db.assert_same_outcome(&query)), (40, Ok(40)));
+}
+
+#[test]
+fn a_length_may_be_scaled_until_it_vanishes() {
+    let db = Database::fresh();
+    trips::create(&db, 100);
+    db.run("CREATE INDEX ON trips USING rdindex (started_at, ended_at)");
+    let query =
+        format!("SELECT id FROM trips WHERE extract(epoch FROM ended_at - started_at){} = 0", " / 1e99".repeat(11));
+    assert_eq!(db.assert_same_rows(&query, Scan::FETCHING), 100);
+}
+
+#[test]
 fn cursors_scroll_and_name_their_row() {
     let db = Database::fresh();
     db.run(LEASES);
