@@ -5,7 +5,6 @@
 //! access hook. It is in place in time, because those commands load the library to look at the access method.
 
 use super::options::{self, check_s, config_of};
-use crate::grid::Format;
 use crate::pg::columns::Columns;
 use crate::pg::error::Error;
 use crate::pg::index::Index;
@@ -69,7 +68,7 @@ fn check_created(relation: Oid, is_copy: bool) {
     unsafe {
         pg_sys::CommandCounterIncrement();
         let index = PgRelation::with_lock(relation, pg_sys::AccessShareLock as i32);
-        check_s(s.filter(|_| !is_copy), &supported_columns(index.as_ptr()).schema.format, first_format(index.as_ptr()));
+        check_s(s.filter(|_| !is_copy), &supported_columns(index.as_ptr()));
     }
 }
 
@@ -81,16 +80,9 @@ fn check_altered(relation: Oid) {
         if s != options::s_of((*index.as_ptr()).rd_options)
             && let Ok(columns) = Columns::of(index.as_ptr())
         {
-            check_s(s, &columns.schema.format, first_format(index.as_ptr()));
+            check_s(s, &columns);
         }
     }
-}
-
-/// An `s` that suited a hashed `uuid` in format 1 is still taken, so that a dump restores.
-/// `index` is an open rdindex.
-unsafe fn first_format(index: Relation) -> Option<Format> {
-    // SAFETY: by the caller's promise.
-    unsafe { Columns::with(index, true) }.ok().map(|first| first.schema.format).filter(|format| format.version == 1)
 }
 
 /// The option `s` as the running command has left it, which the caches do not show yet. `None` for what is no rdindex.

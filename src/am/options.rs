@@ -1,6 +1,7 @@
 //! The options of `CREATE INDEX ... WITH`. Only a build reads them; it stores what it used in the meta page.
 
-use crate::grid::{Config, DimensionOrder, Format, MIN_S, max_s};
+use crate::grid::{Config, DimensionOrder, Format, MAX_KEYS, MIN_S, max_s};
+use crate::pg::columns::Columns;
 use crate::pg::error::Error;
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, relopt_enum_elt_def, relopt_type};
@@ -119,11 +120,12 @@ pub unsafe fn s_of(options: *const pg_sys::bytea) -> Option<usize> {
     unsafe { options.cast::<Options>().as_ref() }?.s()
 }
 
-/// `parse` does not know the columns, on which the greatest `s` depends. One that only `earlier` has room for is lowered.
-pub fn check_s(s: Option<usize>, format: &Format, earlier: Option<Format>) {
-    let most = max_s(format);
+/// `parse` does not know the columns, on which the greatest `s` depends. One that narrower columns would have room for is
+/// lowered, so that a dump restores after a change of type, or from when a `uuid` was hashed.
+pub fn check_s(s: Option<usize>, columns: &Columns) {
+    let (most, narrowest) = (max_s(&columns.schema.format), Format::plain(columns.key_count.min(MAX_KEYS)));
     match s.filter(|&s| s > most) {
-        Some(s) if earlier.is_some_and(|earlier| s <= max_s(&earlier)) => {
+        Some(s) if s <= max_s(&narrowest) => {
             pgrx::notice!("option \"s\" is {s}, but a build uses {most} for an index with these columns")
         }
         Some(s) => Error::PageSize { s, most }.raise(),
@@ -135,7 +137,7 @@ pub fn check_s(s: Option<usize>, format: &Format, earlier: Option<Format>) {
 pub unsafe fn config_of(index: pg_sys::Relation, format: Format) -> Config {
     // SAFETY: `rd_options` is null or a copy of what `parse` returned.
     let options = unsafe { (*index).rd_options.cast::<Options>().as_ref() }.unwrap_or(&DEFAULTS);
-    // Release 0.1.0 took a larger one from `ALTER INDEX`, and for a `uuid` key.
+    // `check_s` lets some larger ones pass, and release 0.1.0 took any from `ALTER INDEX`.
     let s = options.s().map(|s| s.min(max_s(&format)));
     let is_time_first = options.dimension_order == DimensionOrder::TimeDuration as i32;
     let order = if is_time_first { DimensionOrder::TimeDuration } else { DimensionOrder::DurationTime };

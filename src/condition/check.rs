@@ -57,8 +57,10 @@ impl Threshold {
             }
             _ => Span::new(0, 0),
         };
+        // So it does with a column's date.
+        let latest = if element == Element::Date { END_OF_TIMESTAMPS - 1 } else { i128::MAX };
+        let span = Span::new((instant + offsets.min).min(latest), (instant + offsets.max).min(latest));
         // A date can lie after the last timestamp, but still before `infinity`.
-        let span = Span::new(instant + offsets.min, instant + offsets.max);
         Some(Self::within(span, element.tick()).clamped(LEAST + 1, GREATEST - 1))
     }
 

@@ -29,7 +29,7 @@ pub use delta::{STRETCH_OVERHEAD, differences};
 pub use entry::{Bound, Bracket, Entry, Period, Shapes, Tid};
 pub use error::{Damage, Error, Result};
 pub use extras::Extras;
-pub use format::{Format, MAX_WORDS};
+pub use format::{Format, MAX_KEYS, MAX_WORDS};
 pub use meta::Meta;
 pub use order::{Axis, signed};
 pub use page::selection::Selection;

@@ -100,7 +100,8 @@ impl Error {
                 Some("Leave it out of INCLUDE, as in USING rdindex (key, period) INCLUDE (id).")
             }
             Self::Definition(what) if what.contains("a start and an end") => Some(
-                "Put the start and the end last, as in USING rdindex (key, started_at, ended_at), or index a range, as in USING rdindex (key, period).",
+                "Put the start and the end last, as in USING rdindex (key, started_at, ended_at), or index a range, as in USING rdindex (key, period). \
+                 To change their type, alter both in one statement.",
             ),
             Self::Definition(_) => Some(
                 "Write USING rdindex (key, period) or (key, started_at, ended_at), or EXCLUDE USING rdindex (key WITH =, period WITH &&) to forbid overlaps.",

@@ -11,7 +11,8 @@ const WITH_GIST: &str = r#"
     CREATE EXTENSION btree_gist;
     CREATE TYPE timerange AS RANGE (subtype = time);
     CREATE TYPE textrange AS RANGE (subtype = text);
-    CREATE DOMAIN phrase AS textrange;
+    CREATE DOMAIN wording AS textrange;
+    CREATE DOMAIN phrase AS wording;
     CREATE SCHEMA "Odd name";
     CREATE TABLE t (
         id bigint, site int, item uuid, code varchar(3), price numeric, host inet, since date, until date, place point,

@@ -83,6 +83,16 @@ fn alter_index_takes_only_an_s_that_fits_the_keys() {
 }
 
 #[test]
+fn an_s_that_a_change_of_type_makes_too_large_is_lowered_and_restores() {
+    let db = Database::fresh();
+    db.run(KEYED);
+    db.run("ALTER INDEX stays_idx SET (s = 256); ALTER TABLE stays ALTER id TYPE float8");
+    assert_eq!(info(&db, "stays_idx", "s"), 192);
+    db.run("CREATE TABLE twin (LIKE stays INCLUDING ALL); DROP TABLE twin");
+    assert_restores(&db);
+}
+
+#[test]
 fn too_large_an_s_from_an_earlier_release_means_the_greatest() {
     let db = Database::fresh();
     db.run(KEYED);

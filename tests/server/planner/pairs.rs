@@ -144,6 +144,40 @@ fn local_times_and_dates_are_compared_rightly_around_a_change_of_clocks() {
 }
 
 #[test]
+fn dates_and_times_at_the_ends_of_the_calendar_compare_as_on_the_server() {
+    let db = Database::fresh();
+    let edges = [
+        ("date", "'4714-11-24 BC', '4714-11-25 BC', '294276-12-31', '294277-01-01', '294277-01-02'"),
+        (
+            "timestamp",
+            "'4714-11-24 00:00 BC', '4714-11-24 05:00 BC', '294276-12-31 19:00', '294276-12-31 23:59:59.999999'",
+        ),
+        (
+            "timestamptz",
+            "'4714-11-24 00:00+00 BC', '4714-11-24 05:00+00 BC', '294276-12-31 19:00+00', '294276-12-31 23:59+00'",
+        ),
+    ];
+    for (element, values) in edges {
+        db.run(&format!(
+            "CREATE TABLE of_{element} AS SELECT edge AS start, edge AS stop FROM unnest(ARRAY[{values}]::{element}[]) edge;
+             CREATE INDEX ON of_{element} USING rdindex (start, stop)"
+        ));
+    }
+    for zone in ["Europe/Berlin", "America/Chicago"] {
+        db.run(&format!("SET timezone = '{zone}'"));
+        for ((indexed, _), (other, _)) in edges.iter().flat_map(|indexed| edges.map(|other| (indexed, other))) {
+            for comparison in ["<", "=", ">="] {
+                let count = format!("SELECT count(*) FROM of_{indexed} WHERE start {comparison} edge");
+                let query = format!(
+                    "SELECT edge, ({count}) FROM (SELECT stop FROM of_{other} WHERE stop IS NOT NULL) edges (edge)"
+                );
+                assert!(db.assert_same_rows(&query, Scan::FETCHING) >= 4);
+            }
+        }
+    }
+}
+
+#[test]
 fn a_condition_may_stand_anywhere() {
     let db = Database::fresh();
     trips::create(&db, 30_000);
