@@ -1,9 +1,10 @@
 //! Prices the pages that `pages` predicts. The server asks for this for its own paths on an rdindex, and for ours.
 #![forbid(unsafe_code)]
 
-use super::estimate::fetched_share;
+use super::estimate::priced_share;
 use super::matching::{IndexCost, Matcher};
 use super::pages::{Demand, Pages};
+use super::rivals::is_outdone;
 use super::server::{CostConstants, Restriction};
 use crate::condition::{Check, Clause, Condition, Quantifier, Target};
 use crate::grid::Profile;
@@ -45,7 +46,7 @@ fn demand(matcher: &Matcher, used: &[(Restriction, Rc<Clause>)], matching: f64) 
     let has = |dimension: Dimension| used.iter().any(|(_, clause)| dimensions(clause).any(|own| own == dimension));
     let share = |is_wanted: &dyn Fn(Dimension) -> bool| {
         let wanted = used.iter().filter(|(_, clause)| dimensions(clause).all(is_wanted));
-        fetched_share(matcher, &wanted.map(|(restriction, _)| *restriction).collect::<Vec<_>>()).max(f64::MIN_POSITIVE)
+        priced_share(matcher, &wanted.map(|(restriction, _)| *restriction).collect::<Vec<_>>()).max(f64::MIN_POSITIVE)
     };
     let leading = (0..key_count).take_while(|&key| has(Dimension::Key(key))).count();
     let keys = share(&|dimension| matches!(dimension, Dimension::Key(_)));
@@ -102,16 +103,28 @@ pub fn index_cost(matcher: &Matcher, restrictions: &[Restriction], loops: f64) -
     if let Some(&(.., known)) = matcher.costs.borrow().iter().find(is_same) {
         return known;
     }
-    let cost = work_out(matcher, restrictions, loops);
+    let cost = if is_outdone(matcher, restrictions) {
+        last_resort(matcher, restrictions)
+    } else {
+        work_out(matcher, restrictions, loops)
+    };
     matcher.costs.borrow_mut().push((restrictions.to_vec(), loops, cost));
     cost
+}
+
+/// No better than reading the whole table.
+fn last_resort(matcher: &Matcher, restrictions: &[Restriction]) -> IndexCost {
+    let (table, constants) = (matcher.index.table, matcher.index.cost_constants());
+    let whole = table.pages() * constants.table_page.0 + table.tuples() * constants.row;
+    let (selectivity, pages) = (table.selectivity(restrictions), matcher.index.pages());
+    IndexCost { startup: whole, total: whole, selectivity, correlation: 0.0, pages }
 }
 
 fn work_out(matcher: &Matcher, restrictions: &[Restriction], loops: f64) -> IndexCost {
     let (index, constants, (config, profile)) = (matcher.index, matcher.index.cost_constants(), matcher.shape());
     let used: Vec<(Restriction, Rc<Clause>)> =
         restrictions.iter().filter_map(|&one| Some((one, matcher.clause(one)?))).collect();
-    let matching = fetched_share(matcher, &used.iter().map(|(restriction, _)| *restriction).collect::<Vec<_>>());
+    let matching = priced_share(matcher, &used.iter().map(|(restriction, _)| *restriction).collect::<Vec<_>>());
 
     let (all_pages, entries) = (index.pages(), index.table.tuples() * index.share_of_table());
     let all_cells = ((all_pages - 2.0) * profile.cells_per_slab / (profile.cells_per_slab + 1.0)).max(1.0);

@@ -8,7 +8,7 @@ use super::guess::{Guesses, typical_entries};
 use super::matching::{Matcher, Shares};
 use super::server::{Relids, Restriction, Table};
 use crate::condition::{Arguments, Atom, Clause, Condition, Evaluator, Role, Storage, Target, Value};
-use crate::grid::{Query, Result, Shapes, Span, Window};
+use crate::grid::{Area, Query, Result, Shapes, Span, Window};
 use crate::pg::index::Index;
 use std::rc::Rc;
 
@@ -21,6 +21,8 @@ const MOST_GUESSES: usize = 16;
 /// The server plans a prepared statement anew each time unless its generic plan costs no more than the others did. Without
 /// this margin, the error of a sample would decide that.
 const GENERIC_SCALE: f64 = 0.75;
+/// The share of the table that a wide window is taken to hold.
+const WIDE_WINDOW: f64 = 0.5;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Certainty {
@@ -54,13 +56,26 @@ fn for_each_atom(clauses: &[Rc<Clause>], mut visit: impl FnMut(&Atom)) {
     }
 }
 
+pub fn is_known(matcher: &Matcher, clause: &Clause) -> bool {
+    certainty(matcher, clause) == Certainty::Known
+}
+
 /// For `period @> $1` the server takes a fixed share of the table.
-pub fn is_guessed(matcher: &Matcher, clause: &Clause) -> bool {
+fn is_guessed(matcher: &Matcher, clause: &Clause) -> bool {
     certainty(matcher, clause) == Certainty::Guessed
 }
 
-/// The server's statistics serve for its own range operators on known values, and for one column of a pair.
-fn needs_sample(matcher: &Matcher, clauses: &[Rc<Clause>]) -> bool {
+/// Statistics end at the last `ANALYZE`, so a recent window can pass for an empty one.
+fn could_displace_a_btree(matcher: &Matcher) -> bool {
+    matcher.narrow_rival().is_some_and(|rows| {
+        let (table, mut own) = (matcher.index.table, matcher.index.restrictions());
+        own.retain(|&one| matcher.clause(one).is_some());
+        table.selectivity(&own) * table.tuples() <= 2.0 * rows
+    })
+}
+
+/// The server's statistics mostly serve for its own range operators on known values, and for one column of a pair.
+pub fn needs_sample(matcher: &Matcher, clauses: &[Rc<Clause>]) -> bool {
     let is_pair = matcher.reader().definition.layout.storage == Storage::Pair;
     let mut sides = [false; 2];
     for_each_atom(clauses, |atom| {
@@ -68,7 +83,11 @@ fn needs_sample(matcher: &Matcher, clauses: &[Rc<Clause>]) -> bool {
             sides[*side as usize] = true;
         }
     });
-    let is_beyond_server = |clause: &Clause| !clause.is_native || !is_pair && is_guessed(matcher, clause);
+    let is_beyond_server = |clause: &Clause| {
+        !clause.is_native
+            || !is_pair && is_guessed(matcher, clause)
+            || is_known(matcher, clause) && could_displace_a_btree(matcher)
+    };
     is_pair && sides == [true; 2] || clauses.iter().any(|clause| clause.is_on_period() && is_beyond_server(clause))
 }
 
@@ -173,9 +192,39 @@ fn without(all: &[Restriction], some: &[Restriction]) -> Vec<Restriction> {
 }
 
 /// The share of its entries that the index returns when it is given these clauses.
-pub fn fetched_share(matcher: &Matcher, restrictions: &[Restriction]) -> f64 {
+fn fetched_share(matcher: &Matcher, restrictions: &[Restriction]) -> f64 {
     let (shares, sampled) = sample_some(matcher, restrictions);
     shares.fetched * matcher.index.table.selectivity(&without(restrictions, &sampled))
+}
+
+/// The same for a price. Beside a narrow B-tree there is little to gain by a window that is not known, and it may turn out wide.
+/// A join is another matter, since the B-tree's rows would be compared with every outer row.
+pub fn priced_share(matcher: &Matcher, restrictions: &[Restriction]) -> f64 {
+    let is_unknown_window = |one: &Restriction| {
+        !one.is_join(matcher.index.table)
+            && matcher.clause(*one).is_some_and(|clause| clause.is_on_period() && !is_known(matcher, &clause))
+    };
+    let (unknown, others): (Vec<Restriction>, Vec<Restriction>) =
+        restrictions.iter().copied().partition(is_unknown_window);
+    let share = fetched_share(matcher, restrictions);
+    if unknown.is_empty() || matcher.narrow_rival().is_none() {
+        share
+    } else {
+        share.max(WIDE_WINDOW * fetched_share(matcher, &others))
+    }
+}
+
+/// Of the entries that the index returns, the share that no recheck removes.
+pub fn kept_share(matcher: &Matcher, restrictions: &[Restriction]) -> f64 {
+    let (Shares { passing, fetched }, _) = sample_some(matcher, restrictions);
+    (passing / fetched).min(1.0)
+}
+
+/// Roughly, whatever the query's clauses.
+pub fn entries_in(matcher: &Matcher, area: Area) -> f64 {
+    let mut query = Query::default();
+    query.require(area);
+    matcher.index.with_open(|index| index.settle(index.grid.estimate(&query, FEWEST_CELLS as usize)))
 }
 
 fn exact(matcher: &Matcher, restrictions: &[Restriction]) -> Vec<Restriction> {

@@ -5,7 +5,7 @@
 
 use super::matching::Matcher;
 use super::server::{Grouping, Join, Lasts, Path, Table, TableIndex};
-use super::{cost, estimate, lengths, paths, settings, totals};
+use super::{cost, estimate, lengths, paths, rivals, settings, totals};
 use crate::pg::error::Error;
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, PlannerInfo, RelOptInfo, ffi::pg_guard_ffi_boundary};
@@ -36,10 +36,15 @@ pub fn install() {
     });
 }
 
-/// For the rdindexes that the query can use.
+/// For the rdindexes that the query can use, and should.
 fn matchers_of(table: Table) -> Vec<Rc<Matcher>> {
     let indexes = table.indexes_costed_by(estimate_cost as *const ());
-    indexes.into_iter().filter(|index| index.is_usable()).filter_map(Matcher::of).collect()
+    indexes
+        .into_iter()
+        .filter(|index| index.is_usable())
+        .filter_map(Matcher::of)
+        .filter(|matcher| !rivals::has_no_use(matcher))
+        .collect()
 }
 
 /// An extension that wraps an `UPDATE` or `DELETE` may search the plan for the server's scans of its table, as TimescaleDB

@@ -1,11 +1,14 @@
 //! The first step: what each clause of the query tells an index.
 #![forbid(unsafe_code)]
 
-use super::server::{IndexUse, Memo, Node, Reader, Restriction, TableIndex};
+use super::server::{BTree, IndexUse, Memo, Node, Reader, Restriction, TableIndex};
 use crate::condition::{Clause, Column, Expr, Kind, Measure, Quantifier, Quantity, Test, translate};
 use crate::grid::{Config, Entry, Profile};
 use std::cell::{OnceCell, Ref, RefCell};
 use std::rc::Rc;
+
+/// A B-tree that finds no more rows than this is quick, whatever the other conditions leave of them.
+const NARROW_ROWS: f64 = 2000.0;
 
 /// Of the index's entries: those whose rows pass, and those whose rows have to be looked at.
 #[derive(Clone, Copy)]
@@ -24,6 +27,15 @@ pub struct IndexCost {
     pub pages: f64,
 }
 
+/// Which of an index's scans are left to a B-tree.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum GivesWay {
+    Never,
+    /// Those that take values that are not known while planning.
+    ForUnknownValues,
+    Always,
+}
+
 /// One index, and all that has been worked out about it for this query. Nothing here changes the query.
 pub struct Matcher {
     pub index: TableIndex,
@@ -31,6 +43,8 @@ pub struct Matcher {
     clauses: RefCell<Vec<(Restriction, Option<Rc<Clause>>)>>,
     pub sampled_shares: RefCell<Vec<(Vec<Restriction>, Option<Shares>)>>,
     pub typical_entries: OnceCell<Vec<Entry>>,
+    pub gives_way: OnceCell<GivesWay>,
+    narrow_rival: OnceCell<Option<f64>>,
     shape: OnceCell<(Config, Profile)>,
     /// By the clauses and the number of loops.
     pub costs: RefCell<Vec<(Vec<Restriction>, f64, IndexCost)>>,
@@ -43,13 +57,15 @@ thread_local! {
 impl Matcher {
     /// One that has read nothing yet. `None` for a definition that a build would refuse.
     pub fn new(index: TableIndex) -> Option<Self> {
-        let (clauses, sampled_shares, typical_entries, shape, costs) = Default::default();
+        let (clauses, sampled_shares, typical_entries, gives_way, narrow_rival, shape, costs) = Default::default();
         Some(Self {
             index,
             reader: RefCell::new(Reader::new(index)?),
             clauses,
             sampled_shares,
             typical_entries,
+            gives_way,
+            narrow_rival,
             shape,
             costs,
         })
@@ -72,6 +88,34 @@ impl Matcher {
     /// The start, end or length that `expression` is.
     pub fn measure(&self, expression: Node) -> Option<Measure> {
         self.reader.borrow_mut().measure(expression, false)
+    }
+
+    /// Whether `expression` is the start or the end.
+    pub fn is_side(&self, expression: Node) -> bool {
+        let earlier_arguments = self.reader().arguments().len();
+        let measure = self.measure(expression);
+        self.reader.borrow_mut().keep_arguments(earlier_arguments);
+        measure.is_some_and(|measure| !measure.is_length())
+    }
+
+    /// The rows that a B-tree finds by conditions that this index cannot use, if they are few.
+    pub fn narrow_rival(&self) -> Option<f64> {
+        *self.narrow_rival.get_or_init(|| {
+            let (table, mut others) = (self.index.table, self.index.restrictions());
+            others.retain(|&one| self.clause(one).is_none());
+            others.first()?;
+            let rows_by = |btree: BTree| {
+                let own: Vec<Restriction> = others.iter().copied().filter(|&one| btree.can_seek(one)).collect();
+                (!own.is_empty()).then(|| table.selectivity(&own) * table.tuples())
+            };
+            let partitions = if table.parent().is_some() { table.relations_in_query() as f64 } else { 1.0 };
+            table
+                .btrees()
+                .into_iter()
+                .filter_map(rows_by)
+                .reduce(f64::min)
+                .filter(|&rows| rows * partitions <= NARROW_ROWS)
+        })
     }
 
     /// The one that it is in the order of.
@@ -179,4 +223,11 @@ pub struct Division {
     pub is_native: bool,
     /// Whether every match needs a recheck.
     pub is_covered: bool,
+}
+
+impl Division {
+    /// Those that the index is given.
+    pub fn restrictions(&self) -> Vec<Restriction> {
+        self.uses.iter().map(|used| used.restriction).collect()
+    }
 }

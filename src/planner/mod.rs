@@ -1,4 +1,4 @@
-//! What the planner needs, a step to a file: `matching`, `estimate`, `cost`, `paths` with `order`, `totals`, then `plan`.
+//! What the planner needs, a step to a file: `matching`, `estimate`, `rivals`, `cost`, `paths` with `order`, `totals`, then `plan`.
 //!
 //! They are safe code over `server`, which wraps the planner's nodes, and over [`crate::condition`]. `hooks` is where the
 //! server calls in. `docs/planner.md` describes the whole.
@@ -13,6 +13,7 @@ mod order;
 mod pages;
 mod paths;
 mod plan;
+mod rivals;
 mod server;
 mod settings;
 mod totals;

@@ -2,18 +2,19 @@
 #![forbid(unsafe_code)]
 
 use super::cost::{PAGE_CPU, index_cost};
+use super::estimate::entries_in;
 use super::matching::{Division, Matcher};
 use super::server::{Costs, Model, Restriction, SortKey, Table};
 use crate::condition::{Check, Condition, Measure, Quantifier, Test};
-use crate::grid::Query;
 
 /// In operator calls: finding the rank of an entry, holding it until its turn, and handing it out.
 const RANKING_CPU: f64 = 0.15;
 const HOLDING_CPU: f64 = 0.8;
 const RETURNING_CPU: f64 = 4.0;
 /// The server takes the rows that pass a filter to be spread evenly over the order. Ids and statuses go with time, so they
-/// may all come last. The fewer pass, the more nearly this share of the whole scan is charged for the first row.
-const LATE_ROWS_RISK: f64 = 0.15;
+/// may all come last. The fewer pass, the more nearly this share of the whole scan is charged for the first row:
+/// soon if the statistics allow that the filter goes with time, and otherwise only where very few pass.
+const LATE_ROWS_RISK: f64 = 0.75;
 
 #[derive(Clone, Copy)]
 pub struct Ordering {
@@ -33,7 +34,7 @@ impl Ordering {
     /// From those of the same scan in no order.
     pub fn costs(&self, matcher: &Matcher, division: &Division, model: &Model) -> Costs {
         let (index, table, constants) = (matcher.index, matcher.index.table, matcher.index.cost_constants());
-        let used: Vec<Restriction> = division.uses.iter().map(|used| used.restriction).collect();
+        let used = division.restrictions();
         let (Costs { startup, mut total, rows }, reached) = (model.scan.costs(), index_cost(matcher, &used, 1.0));
         let (_, profile) = matcher.shape();
         let fetched = reached.selectivity * table.tuples();
@@ -49,8 +50,8 @@ impl Ordering {
         let first = cells * (PAGE_CPU + per_cell * RANKING_CPU) * constants.operator;
 
         // By time, the rows of a table that is stored in time order come page after page.
+        let in_order = (1.0 - profile.block_spread / table.pages()).max(0.0).powi(2);
         if !is_interleaved && !model.bitmap.is_disabled() {
-            let in_order = (1.0 - profile.block_spread / table.pages()).max(0.0).powi(2);
             total -= in_order * (total - model.bitmap.costs().total).max(0.0);
         }
         let lost = self.lost_entries(matcher, &used).min(fetched);
@@ -58,21 +59,23 @@ impl Ordering {
             index.pages_fetched(lost, table.pages()).min(lost) * constants.table_page.0 + lost * constants.row;
         let per_row = (RANKING_CPU + HOLDING_CPU + RETURNING_CPU) * constants.operator;
         let rest = total - startup + fetched * per_row;
-        let risk = LATE_ROWS_RISK * (1.0 - table.selectivity(&division.filter)).powi(8);
+        let unused: Vec<Restriction> = division.filter.iter().copied().filter(|one| !used.contains(one)).collect();
+        let may_go_with_time = |one: &Restriction| in_order < 0.5 || one.clause().correlation(table) > 0.5;
+        let steepness = if !self.measure.is_length() && unused.iter().any(may_go_with_time) { 2 } else { 8 };
+        let risk = LATE_ROWS_RISK * (1.0 - table.selectivity(&unused)).powi(steepness);
         let startup = startup + first + looking_up;
         Costs { startup: startup + risk * rest, total: startup + rest, rows }
     }
 
     /// About how many entries lack the value, so that their rows are looked up before the first is returned.
     fn lost_entries(&self, matcher: &Matcher, used: &[Restriction]) -> f64 {
-        let (lost, mut query) = (self.measure.lost(&matcher.reader().definition.layout), Query::default());
+        let lost = self.measure.lost(&matcher.reader().definition.layout);
         if lost.is_empty() {
             return 0.0;
         }
-        query.require(lost);
         let on_keys = |one: &Restriction| matcher.clause(*one).is_some_and(|clause| !clause.is_on_period());
         let keys = matcher.index.table.selectivity(&used.iter().copied().filter(on_keys).collect::<Vec<_>>());
-        keys * matcher.index.with_open(|index| index.settle(index.grid.estimate(&query, 2)))
+        keys * entries_in(matcher, lost)
     }
 }
 

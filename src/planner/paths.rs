@@ -1,13 +1,14 @@
 //! The third step: paths for the conditions that the server cannot give to an index by itself, and for orders.
 #![forbid(unsafe_code)]
 
-use super::estimate::is_guessed;
+use super::estimate::{kept_share, needs_sample};
 use super::matching::{Division, Matcher};
 use super::order::Ordering;
 use super::plan::SCAN_PATH;
-use super::server::{Parameters, Path, PathKind, Relids, Table, Task};
-use crate::condition::Storage;
+use super::server::{Costs, Parameters, Path, PathKind, Relids, Table, Task};
+use crate::condition::{Clause, Storage};
 use crate::executor::Mode;
+use std::rc::Rc;
 
 /// Each set of outer relations gives paths of its own, which every join then considers.
 const MOST_OUTER_SETS: usize = 10;
@@ -29,11 +30,12 @@ pub fn is_read_plainly(table: Table) -> bool {
 /// Whether the server's own paths and estimates are sure to be all that an index can give.
 pub fn is_left_to_server(matcher: &Matcher) -> bool {
     let (index, table) = (matcher.index, matcher.index.table);
-    let is_served = |one| matcher.clause(one).is_none_or(|clause| clause.is_native && !is_guessed(matcher, &clause));
+    let is_served =
+        |clauses: Vec<Rc<Clause>>| clauses.iter().all(|clause| clause.is_native) && !needs_sample(matcher, &clauses);
     matcher.reader().definition.layout.storage != Storage::Pair
         && !table.is_joined()
         && table.first_sort_key().is_none()
-        && index.restrictions().into_iter().all(is_served)
+        && is_served(matcher.clauses_of(&index.restrictions()))
 }
 
 pub struct Candidate {
@@ -73,6 +75,9 @@ pub fn offer(matcher: &Matcher, candidates: &[Candidate], modes: &[Mode]) {
     for Candidate { parameters, division, ordering } in candidates {
         let is_index_only = modes.contains(&Mode::IndexOnly) && matcher.has_all_columns(division);
         let model = index.model(&division.uses, *parameters, is_index_only);
+        let rechecks = if is_index_only { cost_of_rechecks(matcher, division, *parameters, model.scan) } else { 0.0 };
+        let charge = |scan: Path| scan.with_costs(Costs { total: scan.costs().total + rechecks, ..scan.costs() });
+        charge(model.scan);
         // As with the server's own scans, the index-only kind takes the place of the plain one.
         let kinds = [if is_index_only { Mode::IndexOnly } else { Mode::Fetch }, Mode::PageOrder];
         let ours = |path: Path, mode: Mode, task: Task| {
@@ -93,15 +98,21 @@ pub fn offer(matcher: &Matcher, candidates: &[Candidate], modes: &[Mode]) {
             .for_each(|path| table.add_path(path));
         let may_pay = alone.iter().all(|path| path.costs().total > index.cost_constants().parallel_setup);
         if may_pay && parameters.is_none() && table.may_be_shared() {
-            for ((path, workers), mode) in
-                index.shared_model(&model, &division.uses, is_index_only).into_iter().zip(kinds)
-            {
+            let [(scan, workers), bitmap] = index.shared_model(&model, &division.uses, is_index_only);
+            for ((path, workers), mode) in [(charge(scan), workers), bitmap].into_iter().zip(kinds) {
                 if let Some(path) = ours(path, mode, Task::None).filter(|_| workers > 0) {
                     table.add_partial_path(path.shared_by(workers));
                 }
             }
         }
     }
+}
+
+/// The server takes an index-only scan to visit the table only for what is not all-visible.
+fn cost_of_rechecks(matcher: &Matcher, division: &Division, parameters: Option<Parameters>, scan: Path) -> f64 {
+    let removed = 1.0 - kept_share(matcher, &division.restrictions());
+    let fetching = || matcher.index.model(&division.uses, parameters, false).scan;
+    if removed > 0.0 { removed * (fetching().costs().total - scan.costs().total) } else { 0.0 }
 }
 
 /// The modes in which a table's paths still read an index. `None` if one of ours is among them.

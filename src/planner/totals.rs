@@ -4,6 +4,7 @@
 //! the planner ended up with, and replaces only the scan of a table whose list still has one of ours.
 #![forbid(unsafe_code)]
 
+use super::estimate::kept_share;
 use super::matching::Matcher;
 use super::paths::is_read_plainly;
 use super::plan::{SCAN_PATH, TOTALS_PATH};
@@ -90,7 +91,9 @@ fn tallying(matcher: &Matcher, totals: &Totals, parameters: Option<Parameters>) 
     let Model { scan, bitmap, index_cost: in_index, entries } = index.model(&division.uses, parameters, false);
     let (Costs { startup, total, rows }, constants) = (scan.costs(), index.cost_constants());
     let in_table = if bitmap.is_disabled() { total } else { total.min(bitmap.costs().total) } - in_index;
-    let (visible, measures) = (table.all_visible_share(), quantities.iter().filter(|one| is_measure(one)).count());
+    // A row that needs a recheck is looked up like one that is not known to be visible.
+    let visible = table.all_visible_share() * kept_share(matcher, &division.restrictions());
+    let measures = quantities.iter().filter(|one| is_measure(one)).count();
     let per_entry =
         COUNTING_CPU + MEASURING_CPU * measures as f64 + if columns.is_empty() { 0.0 } else { GROUPING_CPU };
     let adding = visible * rows * per_entry * constants.operator;

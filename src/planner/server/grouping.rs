@@ -2,7 +2,7 @@
 
 use super::clause::Relids;
 use super::join::Join;
-use super::node::Node;
+use super::node::{Node, aggregates_and_columns};
 use super::path::Path;
 use super::table::Table;
 use crate::executor::{Aggregate, Input, TotalsSpec, stored};
@@ -40,13 +40,6 @@ pub struct Totals {
     arguments: *mut List,
     /// What the count scan reads: the carried expressions, and then the columns of the arguments.
     read: Vec<Node>,
-}
-
-/// `expressions` is a list of them. Gives their aggregates, and the columns outside those.
-unsafe fn aggregates_and_columns(expressions: *mut List) -> impl Iterator<Item = Node> {
-    let flags = pg_sys::PVC_INCLUDE_AGGREGATES | pg_sys::PVC_RECURSE_WINDOWFUNCS | pg_sys::PVC_INCLUDE_PLACEHOLDERS;
-    // SAFETY: by the caller's promise.
-    unsafe { items(pg_sys::pull_var_clause(expressions.cast(), flags as i32)).map(Node) }
 }
 
 impl Grouping {

@@ -3,6 +3,7 @@
 //! Each handle wraps a pointer that the planner gave to one of our callbacks, or one reached from that. Such nodes live
 //! as long as the planning of their query, and no handle is kept for longer.
 
+mod btree;
 mod clause;
 mod grouping;
 mod index;
@@ -18,6 +19,7 @@ mod reader;
 mod statistics;
 mod table;
 
+pub use btree::BTree;
 pub use clause::{Parameters, Relids, Restriction};
 pub use grouping::{Grouping, Totals};
 pub use index::{CostConstants, TableIndex};

@@ -25,6 +25,13 @@ pub(super) unsafe fn nodes(list: *mut pg_sys::List) -> Vec<Node> {
     unsafe { items(list).map(Node).collect() }
 }
 
+/// `expressions` is a list of them. Gives their aggregates, and the columns outside those.
+pub(super) unsafe fn aggregates_and_columns(expressions: *mut pg_sys::List) -> impl Iterator<Item = Node> {
+    let flags = pg_sys::PVC_INCLUDE_AGGREGATES | pg_sys::PVC_RECURSE_WINDOWFUNCS | pg_sys::PVC_INCLUDE_PLACEHOLDERS;
+    // SAFETY: by the caller's promise.
+    unsafe { items(pg_sys::pull_var_clause(expressions.cast(), flags as i32)).map(Node) }
+}
+
 /// A function, or an operator that may be applied to each element of an array.
 pub(super) struct Call {
     pub function: Oid,

@@ -1,9 +1,9 @@
 //! What `ANALYZE` has found out about an expression.
 
-use super::node::Node;
+use super::node::{Node, aggregates_and_columns};
 use super::table::Table;
 use crate::condition::{Element, Quantifier, SECOND};
-use crate::pg::list::{node_as, pair};
+use crate::pg::list::{list_of, node_as, pair};
 use pgrx::pg_sys::{self, Datum, NodeTag, Oid, PlannerInfo, VariableStatData};
 
 #[derive(Default)]
@@ -62,6 +62,18 @@ impl Node {
     pub fn distinct_values(self, table: Table) -> f64 {
         // SAFETY: it is an expression of the query.
         unsafe { pg_sys::get_variable_numdistinct(&mut Variable::examine(table.root, self, 0).0, &mut false) }
+    }
+
+    /// How closely the columns that it reads follow the order of the table's pages, at most. One without statistics may well.
+    pub fn correlation(self, table: Table) -> f64 {
+        let of_column = |column: Self| {
+            // SAFETY: it is an expression of the query.
+            let variable = unsafe { Variable::examine(table.root, column, 0) };
+            let slot = variable.slot(pg_sys::STATISTIC_KIND_CORRELATION, pg_sys::ATTSTATSSLOT_NUMBERS, drop);
+            slot.and_then(|(_, numbers)| numbers.first().copied()).map_or(1.0, f64::abs)
+        };
+        // SAFETY: the list holds an expression.
+        unsafe { aggregates_and_columns(list_of([self.0])) }.map(of_column).fold(0.0, f64::max)
     }
 
     /// The mean of its finite values, in microseconds if they are times.

@@ -8,4 +8,5 @@ mod lists;
 mod neighbours;
 mod pairs;
 mod plain_sql;
+mod rivals;
 mod security;
