@@ -23,6 +23,8 @@ const MOST_GUESSES: usize = 16;
 const GENERIC_SCALE: f64 = 0.75;
 /// The share of the table that a wide window is taken to hold.
 const WIDE_WINDOW: f64 = 0.5;
+/// The server's own guess for an unknown limit on each of two columns.
+const SERVER_WINDOW: f64 = 1.0 / 9.0;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Certainty {
@@ -170,6 +172,20 @@ fn with_certainty(matcher: &Matcher, restrictions: &[Restriction], wanted: Certa
     restrictions.iter().copied().filter(is_wanted).collect()
 }
 
+fn is_width_assumed(matcher: &Matcher, guessed: &[Restriction]) -> bool {
+    Guesses::new(matcher, &matcher.clauses_of(guessed)).is_width_assumed
+}
+
+/// A window between two parameters may be of any width. Taken for narrow, it would give a generic plan nested loops, and a
+/// price that makes the server keep it. Under a `LIMIT` the risk is the other way round.
+fn could_mislead_joins(matcher: &Matcher, guessed: &[Restriction]) -> bool {
+    let table = matcher.index.table;
+    table.is_joined()
+        && table.limit().is_none()
+        && !guessed.iter().any(|one| one.is_join(table))
+        && is_width_assumed(matcher, guessed)
+}
+
 /// What sampling says of some of the clauses, and which those are.
 fn sample_some(matcher: &Matcher, restrictions: &[Restriction]) -> (Shares, Vec<Restriction>) {
     let (mut product, mut sampled) = (Shares { passing: 1.0, fetched: 1.0 }, Vec::new());
@@ -179,6 +195,9 @@ fn sample_some(matcher: &Matcher, restrictions: &[Restriction]) -> (Shares, Vec<
     }
     for certainty in [Certainty::Known, Certainty::Guessed] {
         let group = with_certainty(matcher, restrictions, certainty);
+        if certainty == Certainty::Guessed && could_mislead_joins(matcher, &group) {
+            continue;
+        }
         if let Some(Shares { passing, fetched }) = sample(matcher, &group, certainty) {
             product = Shares { passing: product.passing * passing, fetched: product.fetched * fetched };
             sampled.extend(group);
@@ -198,20 +217,27 @@ fn fetched_share(matcher: &Matcher, restrictions: &[Restriction]) -> f64 {
 }
 
 /// The same for a price. Beside a narrow B-tree there is little to gain by a window that is not known, and it may turn out wide.
-/// A join is another matter, since the B-tree's rows would be compared with every outer row.
 pub fn priced_share(matcher: &Matcher, restrictions: &[Restriction]) -> f64 {
     let is_unknown_window = |one: &Restriction| {
-        !one.is_join(matcher.index.table)
-            && matcher.clause(*one).is_some_and(|clause| clause.is_on_period() && !is_known(matcher, &clause))
+        matcher.clause(*one).is_some_and(|clause| clause.is_on_period() && !is_known(matcher, &clause))
     };
     let (unknown, others): (Vec<Restriction>, Vec<Restriction>) =
         restrictions.iter().copied().partition(is_unknown_window);
     let share = fetched_share(matcher, restrictions);
-    if unknown.is_empty() || matcher.narrow_rival().is_none() {
-        share
-    } else {
-        share.max(WIDE_WINDOW * fetched_share(matcher, &others))
+    cautious_width(matcher, &unknown).map_or(share, |width| share.max(width * fetched_share(matcher, &others)))
+}
+
+fn cautious_width(matcher: &Matcher, unknown: &[Restriction]) -> Option<f64> {
+    // A B-tree that serves no join would have its rows compared with every outer row.
+    let own: Vec<Restriction> = unknown.iter().copied().filter(|one| !one.is_join(matcher.index.table)).collect();
+    if !own.is_empty() && matcher.narrow_rival().is_some() {
+        return Some(WIDE_WINDOW);
     }
+    let may_be_wide = || {
+        !with_certainty(matcher, &own, Certainty::Unknown).is_empty()
+            || is_width_assumed(matcher, &with_certainty(matcher, unknown, Certainty::Guessed))
+    };
+    (!unknown.is_empty() && matcher.has_join_rival() && may_be_wide()).then_some(SERVER_WINDOW)
 }
 
 /// Of the entries that the index returns, the share that no recheck removes.

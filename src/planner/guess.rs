@@ -32,6 +32,8 @@ struct Unknown {
 pub struct Guesses {
     element: Element,
     offsets: Vec<(usize, i128)>,
+    /// Whether they make a window of whose width nothing is known.
+    pub is_width_assumed: bool,
 }
 
 impl Guesses {
@@ -47,16 +49,20 @@ impl Guesses {
                 }
             });
         }
+        let mut is_width_assumed = false;
         let offset = |one: &Unknown| {
             // What only ever limits from above is the end of a window that begins at some other unknown.
             let is_end = unknowns.iter().all(|other| other.base != one.base || other.role == Role::Latest);
             let beginning = unknowns.iter().find(|other| other.role == Role::Earliest).filter(|_| is_end);
+            let width = beginning.map_or(Some(0.0), |beginning| mean_width(matcher, beginning.base, one.base));
+            is_width_assumed |= width.is_none();
             (
                 one.argument,
-                one.offset + beginning.map_or(0, |beginning| window_length(matcher, beginning.base, one.base)),
+                one.offset + width.unwrap_or_else(|| usual_width(matcher)).clamp(0.0, i64::MAX as f64) as i128,
             )
         };
-        Self { element, offsets: unknowns.iter().map(offset).collect() }
+        let offsets = unknowns.iter().map(offset).collect();
+        Self { element, offsets, is_width_assumed }
     }
 
     pub fn value(&self, argument: usize, typical: &Entry) -> Value {
@@ -75,16 +81,13 @@ fn distance(offset: &Value, element: Element) -> i128 {
     }
 }
 
-fn window_length(matcher: &Matcher, beginning: Node, end: Node) -> i128 {
+fn mean_width(matcher: &Matcher, beginning: Node, end: Node) -> Option<f64> {
     let (table, tick) = (matcher.index.table, matcher.reader().definition.layout.element.tick() as f64);
-    let mean = beginning.mean(table).and_then(|beginning| Some((end.mean(table)? - beginning) / tick));
-    mean.map_or_else(
-        || {
-            let starts = || typical_entries(matcher).iter().map(|entry| entry.start as f64);
-            let spread = starts().fold(f64::MIN, f64::max) - starts().fold(f64::MAX, f64::min);
-            (spread / (PLACES[2] - PLACES[0]) * USUAL_WINDOW).ceil()
-        },
-        f64::round,
-    )
-    .clamp(0.0, i64::MAX as f64) as i128
+    Some(((end.mean(table)? - beginning.mean(table)?) / tick).round())
+}
+
+fn usual_width(matcher: &Matcher) -> f64 {
+    let starts = || typical_entries(matcher).iter().map(|entry| entry.start as f64);
+    let spread = starts().fold(f64::MIN, f64::max) - starts().fold(f64::MAX, f64::min);
+    (spread / (PLACES[2] - PLACES[0]) * USUAL_WINDOW).ceil()
 }

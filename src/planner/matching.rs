@@ -45,6 +45,7 @@ pub struct Matcher {
     pub typical_entries: OnceCell<Vec<Entry>>,
     pub gives_way: OnceCell<GivesWay>,
     narrow_rival: OnceCell<Option<f64>>,
+    has_join_rival: OnceCell<bool>,
     shape: OnceCell<(Config, Profile)>,
     /// By the clauses and the number of loops.
     pub costs: RefCell<Vec<(Vec<Restriction>, f64, IndexCost)>>,
@@ -57,7 +58,8 @@ thread_local! {
 impl Matcher {
     /// One that has read nothing yet. `None` for a definition that a build would refuse.
     pub fn new(index: TableIndex) -> Option<Self> {
-        let (clauses, sampled_shares, typical_entries, gives_way, narrow_rival, shape, costs) = Default::default();
+        let (clauses, sampled_shares, typical_entries, gives_way, narrow_rival, has_join_rival, shape, costs) =
+            Default::default();
         Some(Self {
             index,
             reader: RefCell::new(Reader::new(index)?),
@@ -66,6 +68,7 @@ impl Matcher {
             typical_entries,
             gives_way,
             narrow_rival,
+            has_join_rival,
             shape,
             costs,
         })
@@ -108,14 +111,28 @@ impl Matcher {
                 let own: Vec<Restriction> = others.iter().copied().filter(|&one| btree.can_seek(one)).collect();
                 (!own.is_empty()).then(|| table.selectivity(&own) * table.tuples())
             };
-            let partitions = if table.parent().is_some() { table.relations_in_query() as f64 } else { 1.0 };
-            table
-                .btrees()
-                .into_iter()
-                .filter_map(rows_by)
-                .reduce(f64::min)
-                .filter(|&rows| rows * partitions <= NARROW_ROWS)
+            table.btrees().into_iter().filter_map(rows_by).reduce(f64::min).filter(|&rows| self.is_narrow(rows))
         })
+    }
+
+    /// Whether a B-tree on a column that this index lacks finds few rows for each outer row of a join.
+    pub fn has_join_rival(&self) -> bool {
+        let table = self.index.table;
+        let is_joined_by = |btree: BTree| {
+            table.join_clauses().into_iter().any(|clause| btree.can_seek(clause))
+                || !table.join_equalities(&mut |expression| expression == btree.leader).is_empty()
+        };
+        let is_rival = |btree: BTree| {
+            let is_foreign = self.reader().column(btree.leader).is_none() && !self.is_side(btree.leader);
+            is_foreign && is_joined_by(btree) && self.is_narrow(table.tuples() / btree.leader.distinct_values(table))
+        };
+        *self.has_join_rival.get_or_init(|| table.is_joined() && table.btrees().into_iter().any(is_rival))
+    }
+
+    /// Each other partition is taken to have as many such rows.
+    fn is_narrow(&self, rows: f64) -> bool {
+        let table = self.index.table;
+        rows * if table.parent().is_some() { table.relations_in_query() as f64 } else { 1.0 } <= NARROW_ROWS
     }
 
     /// The one that it is in the order of.

@@ -82,6 +82,39 @@ fn a_window_of_unknown_width_is_not_added_to_a_narrow_look_up() {
 }
 
 #[test]
+fn a_window_of_unknown_width_does_not_decide_a_join() {
+    let db = create();
+    db.run("CREATE TABLE guests AS SELECT guest, 'g' || guest AS name FROM generate_series(0, 5999) guest");
+    db.run("CREATE INDEX ON guests (name); ANALYZE guests");
+    let (half_year, month) = ("('2025-01-01', '2025-07-01')", "('2025-02-01', '2025-03-01')");
+    let queries = [
+        (
+            "SELECT id FROM visits JOIN guests USING (guest) WHERE name = 'g77' AND began >= $1 AND ended <= $2",
+            half_year,
+        ),
+        (
+            "SELECT id FROM visits JOIN guests USING (guest) WHERE name = 'g77' AND tsrange(began, ended) && tsrange($1, $2)",
+            half_year,
+        ),
+        ("SELECT id FROM visits JOIN calls USING (guest) WHERE began >= date_trunc('year', at) AND ended <= at", ""),
+        (
+            "SELECT id FROM visits WHERE room = 5 AND ended > $1 AND began < $2 AND NOT EXISTS (SELECT FROM guests WHERE guests.guest = id)",
+            month,
+        ),
+    ];
+    assert_no_harm(&db, &queries);
+
+    db.run("CREATE INDEX added ON visits USING rdindex (began, ended); DEALLOCATE ALL");
+    let narrow = "('2025-02-01', '2025-02-01 01:00')";
+    pages_and_rows(
+        &db,
+        "SELECT id, name FROM visits JOIN guests USING (guest) WHERE ended > $1 AND began < $2",
+        narrow,
+    );
+    db.plan(&format!("EXECUTE asked {narrow}")).assert_searches("added");
+}
+
+#[test]
 fn an_order_is_not_followed_through_rows_that_a_filter_drops() {
     let queries = [
         "SELECT id FROM visits WHERE id > 48000 ORDER BY ended, id LIMIT 10",
