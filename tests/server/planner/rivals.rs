@@ -48,6 +48,8 @@ fn assert_no_harm(db: &Session, queries: &[(&str, &str)]) {
 fn create() -> Database<'static> {
     let db = Database::fresh();
     db.run(VISITS);
+    // With every row in the sample, the statistics are the same in each run.
+    db.run("SET default_statistics_target = 300");
     db.run("VACUUM ANALYZE");
     db
 }
